@@ -1,0 +1,26 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+
+.PHONY: check test lint campaign
+
+check: $(READY)
+	$(BIN)/ucbadv check
+
+test: $(READY)
+	$(BIN)/pytest -n 2 --dist worksteal --benchmark-disable
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+campaign: $(READY)
+	HYPOTHESIS_PROFILE=thorough $(BIN)/pytest -n auto -m "" --benchmark-disable
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable ".[dev,bench]"
+	touch $@

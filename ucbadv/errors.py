@@ -1,0 +1,56 @@
+"""Errors that are the user's to fix. Their messages name the cause and the remedy."""
+
+import importlib
+import math
+import numbers
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """An argument or a file cannot be used."""
+
+
+class InputNote(UserWarning):
+    """An input was usable, after a repair that the user should know about."""
+
+
+class AgentError(Exception):
+    """An agent broke the contract: a wrong shape, a value that is not finite, an illegal action."""
+
+    def __init__(self, message: str, table: str | None = None) -> None:
+        super().__init__(message)
+        self.table = table
+
+
+def whole_number(name: str, value: object, minimum: int = 1) -> int:
+    """Return `value` as an int. People write 1e6 episodes, so whole floats count."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if (
+        isinstance(value, numbers.Integral)
+        and not isinstance(value, bool)
+        and int(value) >= minimum
+    ):
+        return int(value)
+    raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+
+
+def real_number(name: str, value: object, *, zero_allowed: bool = False) -> float:
+    """Return `value` as a finite float above 0."""
+    if isinstance(value, numbers.Real):
+        number = float(value)
+        if math.isfinite(number) and (number > 0 or (zero_allowed and number == 0)):
+            return number
+    bound = "of at least 0" if zero_allowed else "above 0"
+    raise InputError(f"{name} must be a finite number {bound}, not {value!r}.")
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"This needs the '{extra}' extra ({error}). In a clone of ucbadv, run: "
+            f'pip install ".[{extra}]"'
+        ) from None
