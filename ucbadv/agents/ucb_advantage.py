@@ -1,0 +1,151 @@
+"""UCB-Advantage: Algorithm 1 of Zhang, Zhou and Ji (2020), arXiv:2004.10019.
+
+Steps are 0-based, so the paper's H - h + 1 is H - h. Its accumulators with a check mark end
+in `_stage` here.
+"""
+
+import math
+
+import numpy as np
+
+from ucbadv.agents.base import BuiltinAgent
+from ucbadv.errors import real_number, whole_number
+from ucbadv.problem import Problem
+
+#: Lemma 5 ends with n beta <= 240 sqrt(H^5 S A iota n) + 3 S A H^3; this solves it for n.
+C4 = 57610
+
+
+class UCBAdvantage(BuiltinAgent):
+    """The reference agent. The defaults are the proof's own constants."""
+
+    claims = (
+        "optimism",
+        "q-monotone",
+        "ref-monotone",
+        "ref-accuracy",
+        "stage-growth",
+        "switching-cost",
+        "greedy",
+    )
+    rule_hooks = frozenset(
+        {"hoeffding_bonus", "advantage_bonus", "next_stage_length", "next_reference_visit"}
+    )
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        iota: float | None = None,
+        n0: int | None = None,
+        beta: float | None = None,
+        c1: float = 2,
+        c2: float = 2,
+        c3: float = 5,
+    ) -> None:
+        H, S, A = shape = problem.horizon, problem.n_states, problem.n_actions
+        T = problem.episodes * H
+        self.horizon = H
+        # Proposition 4 and Lemma 5 fail with probability p (4T(H^2 T^3 + 3) + T) between them.
+        log_p = math.log(problem.delta) - math.log(4 * T * (H**2 * T**3 + 3) + T)
+        self.iota = math.log(2) - log_p if iota is None else real_number("iota", iota)
+        self.beta = 1 / math.sqrt(H) if beta is None else real_number("beta", beta)
+        proof_n0 = math.ceil(C4 * S * A * H**5 * self.iota / self.beta**2)
+        self.n0 = proof_n0 if n0 is None else whole_number("n0", n0)
+        self.c1 = real_number("c1", c1, zero_allowed=True)
+        self.c2 = real_number("c2", c2, zero_allowed=True)
+        self.c3 = real_number("c3", c3, zero_allowed=True)
+        given = {"iota": iota, "n0": n0, "beta": beta, "c1": c1, "c2": c2, "c3": c3}
+        proof = {"c1": 2, "c2": 2, "c3": 5}
+        self.tuned = tuple(name for name, value in given.items() if value != proof.get(name))
+
+        self.v = np.repeat(np.arange(H, 0.0, -1)[:, None], S, axis=1)
+        self.q = np.repeat(self.v[:, :, None], A, axis=2)
+        self.v_ref = np.full((H, S), float(H))
+        self.current_stage_length = np.full(shape, H, np.int64)
+        self.n_state = np.zeros((H, S), np.int64)
+        self.n, self.n_stage = np.zeros((2, *shape), np.int64)
+        self.mu_stage, self.sigma_stage, self.upsilon_stage = np.zeros((3, *shape))
+        self.mu_ref, self.sigma_ref = np.zeros((2, *shape))
+        self.rule_wins = np.zeros(2, np.int64)
+
+    def observe(self, h: int, s: int, a: int, reward: float, next_state: int) -> bool:
+        self.accumulate(h, s, a, next_state, 1)
+        changed = False
+        if self.n_stage[h, s, a] == self.current_stage_length[h, s, a]:
+            changed = self.end_stage(h, s, a, reward)
+        visits = self.n_state[h, s]
+        if visits == self.next_reference_visit(visits - 1):
+            self.v_ref[h, s] = self.v[h, s]
+            changed = True
+        return changed
+
+    def accumulate(self, h: int, s: int, a: int, next_state: int, count: int) -> None:
+        """The accumulator updates, for `count` identical transitions."""
+        v = v_ref = 0.0
+        if h + 1 < self.horizon:
+            v, v_ref = self.v[h + 1, next_state], self.v_ref[h + 1, next_state]
+        advantage = v - v_ref
+        at = h, s, a
+        self.n_state[h, s] += count
+        self.n[at] += count
+        self.n_stage[at] += count
+        self.mu_stage[at] += count * advantage
+        self.upsilon_stage[at] += count * v
+        self.sigma_stage[at] += count * advantage * advantage
+        self.mu_ref[at] += count * v_ref
+        self.sigma_ref[at] += count * v_ref * v_ref
+
+    def end_stage(self, h: int, s: int, a: int, reward: float) -> bool:
+        """Update Q and V by the better of the two rules, and start the next stage."""
+        at = h, s, a
+        n, n_stage = float(self.n[at]), float(self.n_stage[at])
+        mean_ref, mean_stage = self.mu_ref[at] / n, self.mu_stage[at] / n_stage
+        # Rounding can take either difference below 0.
+        var_ref = max(self.sigma_ref[at] / n - mean_ref * mean_ref, 0.0)
+        var_stage = max(self.sigma_stage[at] / n_stage - mean_stage * mean_stage, 0.0)
+        b = self.advantage_bonus(h, n, n_stage, var_ref, var_stage)
+        b_bar = self.hoeffding_bonus(h, n_stage)
+
+        standard = reward + self.upsilon_stage[at] / n_stage + b_bar
+        advantage = reward + mean_ref + mean_stage + b
+        old = self.q[at]
+        # Unlike min, np.minimum lets a NaN through to the checks.
+        self.q[at] = np.minimum(np.minimum(standard, advantage), old)
+        self.v[h, s] = max(self.q[h, s])
+        if self.q[at] < old:
+            self.rule_wins[1 if advantage < standard else 0] += 1
+
+        self.n_stage[at] = 0
+        self.mu_stage[at] = self.upsilon_stage[at] = self.sigma_stage[at] = 0.0
+        self.current_stage_length[at] = self.next_stage_length(self.current_stage_length[at])
+        return self.q[at] != old
+
+    def advantage_bonus(
+        self, h: int, n: float, n_stage: float, var_ref: float, var_stage: float
+    ) -> float:
+        """The paper's b."""
+        x, x_stage = self.iota / n, self.iota / n_stage
+        return (
+            self.c1 * math.sqrt(var_ref * x)
+            + self.c2 * math.sqrt(var_stage * x_stage)
+            + self.c3 * self.horizon * (x + x_stage + x**0.75 + x_stage**0.75)
+        )
+
+    def hoeffding_bonus(self, h: int, n_stage: float) -> float:
+        """The paper's b-bar."""
+        return 2 * self.horizon * math.sqrt(self.iota / n_stage)
+
+    def next_stage_length(self, length: int) -> int:
+        """floor((1 + 1/H) e), in integers: floats get it wrong, at H = 11 from e = 220."""
+        return length + length // self.horizon
+
+    def next_reference_visit(self, visits: int) -> int:
+        """The next visit to a state at which V_ref is set. One not above `visits` means never."""
+        return self.n0
+
+    @property
+    def coverage(self) -> dict[str, int]:
+        """How often each rule lowered Q."""
+        standard, advantage = self.rule_wins.tolist()
+        return {"standard rule won": standard, "advantage rule won": advantage}

@@ -1,0 +1,199 @@
+"""Drawing many episodes of one policy at once, up to the first that hits a trigger.
+
+A block of episodes is a pair of count arrays: `arrivals[h, s]`, and `moves[h, s, j]`, the
+number of those that left by the j-th entry of the row that the policy picks there.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from ucbadv.arrays import Floats, Ints
+from ucbadv.engines.jit import kernel
+from ucbadv.engines.law import Law
+from ucbadv.engines.sampling import multinomial, subsample
+
+Block = tuple[Ints, Ints]
+
+
+@kernel()
+def leap_to_trigger(
+    rng: Generator, law: Law, initial: Floats, policy: Ints, budget: Ints, limit: int
+) -> tuple[int, Ints, Ints]:
+    """Play until some (h, s) has had `budget[h, s]` visits, or for `limit` episodes.
+
+    Returns the number of episodes, the rows [h, s, a, next state, count] of all but the last,
+    and the last as a path [s0, a0, s1, ..., sH].
+
+    A drawn block that stays within budget is kept. One that does not is never drawn again,
+    which would bias the run against early triggers: it is split, conditionally on its counts,
+    until the first trigger stands alone. What came after that is dropped unseen.
+    """
+    H, S = policy.shape
+    rows = np.empty((H, S), np.int64)
+    for h in range(H):
+        for s in range(S):
+            rows[h, s] = law.first_row[h] + s * law.n_actions + policy[h, s]
+    reach = _reach(law, rows, initial)
+    width = 1
+    for row in rows.flat:
+        width = max(width, law.offset[row + 1] - law.offset[row])
+    kept, part, held = _empty(H, S, width), _empty(H, S, width), _empty(H, S, width)
+    left = budget.copy()
+    n_kept = n_held = 0  # `held` is known to contain the last episode, unless n_held is 0
+    while n_held != 1:
+        if n_held:
+            size = _aim(left, held[0] / n_held, n_held - 1)
+        else:
+            size = _aim(left, reach, limit - n_kept - 1)
+        _fill(rng, law, rows, initial, size, held, n_held > 0, part)
+        if n_kept + size == limit or _overspends(part[0], left):
+            held, part, n_held = part, held, size
+        else:
+            n_kept += size
+            _add(left, part[0], -1)
+            _add(kept[1], part[1], 1)
+            if n_held:
+                n_held -= size
+                _add(held[0], part[0], -1)
+                _add(held[1], part[1], -1)
+    last = _as_rows(law, rows, policy, held[1])
+    path = np.empty(2 * H + 1, np.int64)
+    for h in range(H):
+        path[2 * h], path[2 * h + 1], path[2 * h + 2] = last[h, 1], last[h, 2], last[h, 3]
+    return n_kept + 1, _as_rows(law, rows, policy, kept[1]), path
+
+
+@kernel()
+def _empty(H: int, S: int, width: int) -> Block:
+    return np.zeros((H, S), np.int64), np.zeros((H, S, width), np.int64)
+
+
+@kernel(_nrt=False)
+def _add(total: Ints, counts: Ints, sign: int) -> None:
+    for i in range(total.size):
+        total.flat[i] += sign * counts.flat[i]
+
+
+@kernel(_nrt=False)
+def _overspends(arrivals: Ints, left: Ints) -> bool:
+    spent = False
+    for i in range(left.size):
+        spent |= arrivals.flat[i] >= left.flat[i]
+    return spent
+
+
+@kernel()
+def _reach(law: Law, rows: Ints, initial: Floats) -> Floats:
+    """The probability that an episode passes through each (h, s)."""
+    H, S = rows.shape
+    reach = np.zeros((H, S))
+    for s in range(S):
+        reach[0, s] = initial[s]
+    for h in range(H - 1):
+        for s in range(S):
+            for j in range(law.offset[rows[h, s]], law.offset[rows[h, s] + 1]):
+                reach[h + 1, law.successor[j]] += reach[h, s] * law.probability[j]
+    return reach
+
+
+@kernel(_nrt=False)
+def _aim(left: Ints, rate: Floats, most: int) -> int:
+    """A block size that ends two standard deviations short of the nearest trigger.
+
+    Any size would be exact. This one takes a budget to about its square root, and closes in
+    on a rare state by halves.
+    """
+    size = float(most)
+    for i in range(left.size):
+        visits, p = float(left.flat[i]), rate.flat[i]
+        if p * size > visits / 2:
+            margin = 1 + 2 * math.sqrt(visits * max(1 - p, 0.0))
+            size = min(size, max(visits - margin, visits / 2) / p)
+    return max(1, int(size))
+
+
+@kernel(_nrt=False)
+def _fill(
+    rng: Generator,
+    law: Law,
+    rows: Ints,
+    initial: Floats,
+    size: int,
+    source: Block,
+    splitting: bool,
+    out: Block,
+) -> None:
+    """Draw a fresh block, or the first `size` episodes of `source`, layer by layer.
+
+    Given a block's counts, the successors drawn at one (h, s) are in uniformly random order,
+    whatever happened at earlier steps, so any share of them is hypergeometric.
+    """
+    arrivals, moves = out
+    H, S = rows.shape
+    arrivals[:] = 0
+    moves[:] = 0
+    if splitting:
+        subsample(rng, size, source[0][0], arrivals[0])
+    else:
+        multinomial(rng, size, initial, arrivals[0])
+    for h in range(H):
+        for s in range(S):
+            if arrivals[h, s] == 0:
+                continue
+            first, end = law.offset[rows[h, s]], law.offset[rows[h, s] + 1]
+            if splitting:
+                subsample(rng, arrivals[h, s], source[1][h, s], moves[h, s])
+            else:
+                multinomial(rng, arrivals[h, s], law.probability[first:end], moves[h, s])
+            if h + 1 < H:
+                for j in range(first, end):
+                    arrivals[h + 1, law.successor[j]] += moves[h, s, j - first]
+
+
+@kernel()
+def _as_rows(law: Law, rows: Ints, policy: Ints, moves: Ints) -> Ints:
+    table = np.empty((moves.size, 5), np.int64)
+    n = 0
+    for h, s, j in np.ndindex(moves.shape):
+        if moves[h, s, j]:
+            table[n, 0], table[n, 1], table[n, 2] = h, s, policy[h, s]
+            table[n, 3], table[n, 4] = law.successor[law.offset[rows[h, s]] + j], moves[h, s, j]
+            n += 1
+    return table[:n]
+
+
+def absorb(agent: Any, counts: Ints) -> None:
+    """Feed rows [h, s, a, next state, count] to an agent's accumulators. Compiled by `bind`."""
+    for row in counts:
+        agent.accumulate(row[0], row[1], row[2], row[3], row[4])
+
+
+@kernel(_nrt=False)
+def count_visits(visits: Ints, law: Law, counts: Ints, path: Ints) -> float:
+    """Add a leap to `visits`, and return its ln(P / P')."""
+    log_weight = 0.0
+    for row in counts:
+        visits[row[0], row[1], row[2]] += row[4]
+        if row[0] == law.tilted_step:
+            log_weight += row[4] * law.log_ratio[row[1], row[2], row[3]]
+    for h in range(len(visits)):
+        visits[h, path[2 * h], path[2 * h + 1]] += 1
+        if h == law.tilted_step:
+            log_weight += law.log_ratio[path[2 * h], path[2 * h + 1], path[2 * h + 2]]
+    return log_weight
+
+
+@kernel(_nrt=False)
+def tighten(
+    budget: Ints, policy: Ints, stages: tuple[Ints, Ints], states: tuple[Ints, Ints]
+) -> None:
+    """Lower each budget to the visits left in its stage, and to those left until V_ref is set."""
+    (n_stage, stage_length), (n_state, reference_visit) = stages, states
+    for h, s in np.ndindex(policy.shape):
+        a = policy[h, s]
+        for left in stage_length[h, s, a] - n_stage[h, s, a], reference_visit[h, s] - n_state[h, s]:
+            if left > 0:  # a count that has been passed never comes
+                budget[h, s] = min(budget[h, s], left)

@@ -1,0 +1,179 @@
+"""The `python` engine: any agent, one call at a time."""
+
+import operator
+from bisect import bisect_right
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ucbadv.arrays import Floats, Ints
+from ucbadv.engines.base import Engine
+from ucbadv.engines.law import Law
+from ucbadv.engines.tables import read_table
+from ucbadv.errors import AgentError, InputError
+from ucbadv.mdp import MDP
+
+BATCH_STEPS = 8192
+
+
+class PythonEngine(Engine):
+    """Reads the agent's tables after every episode, so it trusts nothing about the agent.
+
+    Episodes are written as paths, rows of [s0, a0, s1, a1, ..., sH].
+    """
+
+    name = "python"
+
+    def __init__(
+        self,
+        agent: Any,
+        mdp: MDP,
+        seed: int,
+        *,
+        watch: Mapping[str, str] | None = None,
+        starts: Ints | None = None,
+    ) -> None:
+        tables = {"q": "HSA", **(watch or {})}
+        if hasattr(agent, "policy") and not callable(agent.policy):
+            tables["policy"] = "HS"
+        super().__init__(agent, mdp, seed, watch=tables, starts=starts)
+        self._law: Law | None = None
+        self._rows: list[list[dict[int, tuple[int, float, list[float], list[int]]]]] = []
+
+    def _play(self, end: int, law: Law) -> dict[str, np.ndarray]:
+        H, S = self.mdp.horizon, self.mdp.n_states
+        if law is not self._law:
+            self._law, self._rows = law, [[{} for _ in range(S)] for _ in range(H)]
+        count = min(end - self.episode, max(1, BATCH_STEPS // H), 16 * self.batch_frames)
+        draws = self.rng.random((count, H + 1))  # in the order that `step` draws them
+        for path, row in zip(self.script[self.episode : end], draws, strict=False):
+            _force(path, row, law)
+        if self.starts is None:
+            entries = law.start_entries()
+            picks = law.cumulative[entries].searchsorted(draws[:, 0], side="right")
+            starts = law.successor[entries][picks]
+        else:
+            starts = self.starts[self.episode : self.episode + count]
+        moves: list[int] = []
+        try:
+            ends, snapshots = self._episodes(starts.tolist(), draws[:, 1:].ravel().tolist(), moves)
+        finally:  # if the agent raised, the episodes before that still count
+            done = len(moves) // (2 * H)
+            rest = np.array(moves[: done * 2 * H], np.int64).reshape(done, 2 * H)
+            paths = np.column_stack([starts[:done], rest])
+            self.episode += done
+            if self.transcript is not None:
+                self.transcript += paths.tolist()
+        stacks = self._count(paths, np.array(ends), law)
+        for (name, shape), column in zip(
+            self.watch.items(), zip(*snapshots, strict=True), strict=True
+        ):
+            stacks[name] = np.frombuffer(b"".join(column)).reshape(-1, *shape)
+        if "policy" not in stacks:
+            stacks["policy"] = stacks["q"].argmax(axis=3)
+        return stacks
+
+    def _episodes(
+        self, starts: list[int], draws: list[float], moves: list[int]
+    ) -> tuple[list[int], list[list[bytes]]]:
+        """The hot loop. Appends to `moves`; returns the episodes snapshotted and the snapshots."""
+        act, observe, layers = self.agent.act, self.agent.observe, list(enumerate(self._rows))
+        readers = [_reader(self.agent, name, shape) for name, shape in self.watch.items()]
+        draw = iter(draws).__next__
+        ends, snapshots = [], []
+        last = [read() for read in readers]
+        for played, s in enumerate(starts, 1):
+            for h, layer in layers:
+                choice = act(h, s)
+                try:
+                    a, reward, cumulative, successors = layer[s][choice]
+                except (KeyError, TypeError):
+                    a, reward, cumulative, successors = self._row(h, s, choice, played)
+                next_state = successors[bisect_right(cumulative, draw())]
+                observe(h, s, a, reward, next_state)
+                moves += a, next_state
+                s = next_state
+            tables = [read() for read in readers]
+            if tables != last or played == len(starts) or self.every_episode:
+                ends.append(played)
+                snapshots.append(last := tables)
+        return ends, snapshots
+
+    def _row(
+        self, h: int, s: int, choice: Any, played: int
+    ) -> tuple[int, float, list[float], list[int]]:
+        """Check an action the first time that it is taken, and keep its row as plain lists."""
+        try:
+            a = operator.index(choice)
+        except TypeError:
+            a = -1
+        if not 0 <= a < self.mdp.n_actions:
+            raise AgentError(
+                f"act({h}, {s}) returned {choice!r} in episode {self.episode + played}; "
+                f"an action is an integer from 0 to {self.mdp.n_actions - 1}."
+            )
+        law = self._law or self._own_law
+        entries = law.entries(h, s, a)
+        reward = float(self.mdp.rewards[h, s, a])
+        row = a, reward, law.cumulative[entries].tolist(), law.successor[entries].tolist()
+        self._rows[h][s][a] = row
+        return row
+
+    def _count(self, paths: Ints, ends: Ints, law: Law) -> dict[str, np.ndarray]:
+        """The engine's own tables after each of the episodes `ends` of this batch."""
+        shape = self.visits.shape
+        states, actions = paths[:, 0::2], paths[:, 1::2]
+        frame = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))[:, None]
+        cells = (frame, np.arange(shape[0]), states[:, :-1], actions)
+        flat = np.ravel_multi_index(cells, (len(ends), *shape)).ravel()
+        fresh = np.bincount(flat, minlength=len(ends) * self.visits.size).reshape(-1, *shape)
+        visits = self.visits + fresh.cumsum(axis=0)
+        log_weight = np.full(len(ends), self.log_weight)
+        if (h := law.tilted_step) >= 0:
+            ratios = law.log_ratio[states[:, h], actions[:, h], states[:, h + 1]]
+            log_weight += ratios.cumsum()[ends - 1]
+        episode = self.episode - len(paths) + ends
+        self.log_weight, self.visits = float(log_weight[-1]), visits[-1]
+        return {"episode": episode, "log_weight": log_weight, "visits": visits}
+
+
+def _reader(agent: object, name: str, shape: tuple[int, ...]) -> Callable[[], bytes]:
+    """A function that returns a table's float64 bytes. It runs every episode, so it is quick."""
+    get, float64, ndarray = operator.attrgetter(name), np.dtype(np.float64), np.ndarray
+    as_list, as_bytes = None, b""
+
+    def read() -> bytes:
+        nonlocal as_list, as_bytes
+        value = get(agent)
+        if type(value) is ndarray:
+            if value.dtype is float64 and value.shape == shape:
+                return value.tobytes()
+        elif type(value) is list:
+            try:
+                if value == as_list:
+                    return as_bytes
+            except ValueError:  # a list of arrays has no truth value
+                pass
+        table = read_table(agent, name, shape)
+        as_list, as_bytes = table.tolist() if type(value) is list else None, table.tobytes()
+        return as_bytes
+
+    return read
+
+
+def _force(path: list[int], draws: Floats, law: Law) -> None:
+    """Squeeze one episode's uniform draws into the intervals that give the recorded states.
+
+    They stay uniform within them, so an agent that now takes another action is treated fairly.
+    """
+    rows = [law.start_entries()]
+    rows += [law.entries(h, *path[2 * h : 2 * h + 2]) for h in range(len(draws) - 1)]
+    for i, (entries, state) in enumerate(zip(rows, path[::2], strict=True)):
+        successors = law.successor[entries].tolist()
+        if state not in successors:
+            raise InputError(f"The recorded episode {path} is impossible in its MDP.")
+        edges = [0.0, *law.cumulative[entries].tolist()]
+        low, high = edges[successors.index(state) :][:2]
+        draw = low + draws[i] * (high - low)
+        draws[i] = draw if draw < high else low

@@ -1,0 +1,90 @@
+"""Run an agent on an MDP, and score it exactly."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ucbadv.arrays import Ints
+from ucbadv.engines.choice import MAX_EPISODES, engine_class, fastest
+from ucbadv.errors import InputError, whole_number
+from ucbadv.mdp import MDP
+from ucbadv.problem import Agent
+
+
+class Checkpoint(NamedTuple):
+    """The totals of a run that had stopped after `episodes`."""
+
+    episodes: int
+    regret: float
+    switches: int
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a run cost."""
+
+    regret: float  #: the sum over episodes of V*(s_1) - V^pi(s_1), by policy evaluation
+    switches: int  #: the local switching cost
+    visits: Ints  #: (H, S, A)
+    engine: str
+    checkpoints: tuple[Checkpoint, ...]
+
+
+def run(
+    agent: Agent,
+    mdp: MDP,
+    episodes: int,
+    *,
+    seed: int,
+    engine: str = "auto",
+    starts: ArrayLike | None = None,
+    checkpoints: Iterable[int] = (),
+) -> Result:
+    """Let `agent` learn on `mdp`.
+
+    Args:
+        engine: "python" (any agent), "step" (compiled), "leap" (stage-based agents), or "auto"
+            for the fastest. One seed gives the same run on "python" and "step".
+        starts: a start state for each episode, in place of the MDP's initial distribution.
+        checkpoints: episode counts at which to note the totals so far.
+    """
+    from ucbadv.engines.regret import Score  # imports numba
+
+    episodes = whole_number("episodes", episodes, minimum=0)
+    if episodes > MAX_EPISODES:
+        raise InputError(
+            f"{episodes:,} episodes is past the limit of 10^15, beyond which counts are no "
+            "longer exact in floating point; ask for fewer."
+        )
+    marks = {whole_number("a checkpoint", mark) for mark in checkpoints}
+    if max(marks, default=0) > episodes:
+        raise InputError(f"The checkpoint {max(marks)} lies past the run's {episodes} episodes.")
+    fixed = None if starts is None else _start_states(starts, mdp, episodes)
+    if engine == "auto":
+        changes = 0 if fixed is None else int(np.count_nonzero(np.diff(fixed)))
+        engine = fastest(agent, mdp, episodes, changes)
+    seed = whole_number("seed", seed, minimum=0)
+    player = engine_class(engine, agent)(agent, mdp, seed, starts=fixed)
+    score, noted = Score(mdp), []
+    for stop in sorted({*marks, episodes}):
+        for frames in player.advance(stop - player.episode):
+            score.add(frames)
+        if stop in marks:
+            noted.append(Checkpoint(stop, score.regret, score.switches))
+    return Result(score.regret, score.switches, player.visits.copy(), engine, tuple(noted))
+
+
+def _start_states(starts: ArrayLike, mdp: MDP, episodes: int) -> Ints:
+    states = np.asarray(starts)
+    if states.ndim != 1 or len(states) < episodes:
+        raise InputError(
+            f"starts has shape {states.shape}; give one state for each of {episodes} episodes."
+        )
+    legal = np.isin(states, range(mdp.n_states))
+    if not legal.all():
+        bad = int(legal.argmin())
+        raise InputError(f"starts[{bad}] is {states[bad]}; states are 0 to {mdp.n_states - 1}.")
+    return states.astype(np.int64)
