@@ -17,9 +17,10 @@ class InputNote(UserWarning):
 class AgentError(Exception):
     """An agent broke the contract: a wrong shape, a value that is not finite, an illegal action."""
 
-    def __init__(self, message: str, table: str | None = None) -> None:
+    def __init__(self, message: str, table: str | None = None, episode: int | None = None) -> None:
         super().__init__(message)
-        self.table = table
+        #: The table that is not finite, if that is the trouble, and after which episode.
+        self.table, self.episode = table, episode
 
 
 def whole_number(name: str, value: object, minimum: int = 1) -> int:

@@ -44,10 +44,10 @@ class MDP:
         reward_offset: float = 0.0,
         reward_scale: float = 1.0,
     ) -> None:
-        transitions = _numbers("transitions", transitions)
-        rewards = _numbers("rewards", rewards)
+        transitions = as_floats("transitions", transitions)
+        rewards = as_floats("rewards", rewards)
         H, S, A = _sizes(transitions, rewards, horizon)
-        initial = _numbers("initial", np.arange(S) == 0 if initial is None else initial)
+        initial = as_floats("initial", np.arange(S) == 0 if initial is None else initial)
         if initial.shape != (S,):
             raise InputError(
                 f"initial has shape {initial.shape}; give one probability per state, shape ({S},)."
@@ -90,7 +90,7 @@ def compact(array: Floats) -> Floats:
     return array[0] if array.strides[0] == 0 else array
 
 
-def _numbers(name: str, value: ArrayLike) -> Floats:
+def as_floats(name: str, value: ArrayLike) -> Floats:
     try:
         if np.iscomplexobj(value):
             raise TypeError("it holds complex numbers")
