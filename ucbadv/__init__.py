@@ -1,8 +1,14 @@
 """Tabular episodic MDPs, exact solvers, UCB-Advantage and its rivals, and engines to run them."""
 
+from ucbadv import agents, mdps
 from ucbadv.agents.ucb_advantage import UCBAdvantage
-from ucbadv.errors import AgentError, InputError
+from ucbadv.concurrent import run_concurrent
+from ucbadv.errors import AgentError, InputError, InputNote
+from ucbadv.gym_export import to_gymnasium
+from ucbadv.gym_import import from_gymnasium
+from ucbadv.layouts import from_arrays
 from ucbadv.mdp import MDP
+from ucbadv.mdp_files import load_mdp, save_mdp
 from ucbadv.problem import Problem
 from ucbadv.runs import run
 from ucbadv.solver import evaluate, solve
@@ -11,9 +17,18 @@ __all__ = [
     "MDP",
     "AgentError",
     "InputError",
+    "InputNote",
     "Problem",
     "UCBAdvantage",
+    "agents",
     "evaluate",
+    "from_arrays",
+    "from_gymnasium",
+    "load_mdp",
+    "mdps",
     "run",
+    "run_concurrent",
+    "save_mdp",
     "solve",
+    "to_gymnasium",
 ]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ucbadv.arrays import Ints
-from ucbadv.engines.choice import MAX_EPISODES, engine_class, fastest
+from ucbadv.engines.choice import checked_episodes, engine_class, fastest
 from ucbadv.errors import InputError, whole_number
 from ucbadv.mdp import MDP
 from ucbadv.problem import Agent
@@ -53,12 +53,7 @@ def run(
     """
     from ucbadv.engines.regret import Score  # imports numba
 
-    episodes = whole_number("episodes", episodes, minimum=0)
-    if episodes > MAX_EPISODES:
-        raise InputError(
-            f"{episodes:,} episodes is past the limit of 10^15, beyond which counts are no "
-            "longer exact in floating point; ask for fewer."
-        )
+    episodes = checked_episodes(episodes)
     marks = {whole_number("a checkpoint", mark) for mark in checkpoints}
     if max(marks, default=0) > episodes:
         raise InputError(f"The checkpoint {max(marks)} lies past the run's {episodes} episodes.")

@@ -1,8 +1,31 @@
 """The built-in agents, by the name that the command line knows them by."""
 
+from ucbadv.agents.early_settled import EarlySettled
+from ucbadv.agents.ucb2 import UCB2Bernstein, UCB2Hoeffding
 from ucbadv.agents.ucb_advantage import UCBAdvantage
+from ucbadv.agents.ucb_bernstein import UCBBernstein
+from ucbadv.agents.ucb_hoeffding import UCBHoeffding
+from ucbadv.agents.ucbvi import UCBVI, UCBVIBernstein
 from ucbadv.problem import Factory
+
+__all__ = [
+    "UCBVI",
+    "EarlySettled",
+    "UCB2Bernstein",
+    "UCB2Hoeffding",
+    "UCBAdvantage",
+    "UCBBernstein",
+    "UCBHoeffding",
+    "UCBVIBernstein",
+]
 
 AGENTS: dict[str, Factory] = {
     "ucb-advantage": UCBAdvantage,
+    "ucb-hoeffding": UCBHoeffding,
+    "ucb-bernstein": UCBBernstein,
+    "ucb2-hoeffding": UCB2Hoeffding,
+    "ucb2-bernstein": UCB2Bernstein,
+    "ucbvi": UCBVI,
+    "ucbvi-bernstein": UCBVIBernstein,
+    "early-settled": EarlySettled,
 }

@@ -1,8 +1,12 @@
 """What the built-in agents share."""
 
-from typing import ClassVar
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 from ucbadv.arrays import Floats
+from ucbadv.errors import real_number
+from ucbadv.problem import Problem
 
 
 class BuiltinAgent:
@@ -13,7 +17,7 @@ class BuiltinAgent:
     it changed `q` or any other table that a claim may read.
     """
 
-    claims: ClassVar[tuple[str, ...]]
+    claims: ClassVar[Sequence[Any]]
     #: Methods that a subclass may replace and still run on `step`.
     rule_hooks: ClassVar[frozenset[str]] = frozenset()
     #: Whether `observe(h, s, ...)` changes `q` in row [h, s] only. It saves `step` a full scan.
@@ -47,3 +51,17 @@ class BuiltinAgent:
         if not changed:
             return None
         return f"Overridden: {', '.join(changed)}. The proof no longer covers this agent."
+
+
+def changed_defaults(agent_class: Any, given: dict[str, Any]) -> tuple[str, ...]:
+    """Which of these keyword arguments differ from the class's defaults."""
+    defaults = agent_class.__init__.__kwdefaults__
+    return tuple(name for name, value in given.items() if value != defaults[name])
+
+
+def log_factor(problem: Problem, iota: float | None, times: float = 1) -> float:
+    """`iota` if it is given, else ln(times S A T / delta): a union bound over every visit."""
+    if iota is not None:
+        return real_number("iota", iota)
+    visits = problem.n_states * problem.n_actions * problem.horizon * problem.episodes
+    return math.log(times * visits) - math.log(problem.delta)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ucbadv.agents.base import BuiltinAgent
+from ucbadv.agents.base import BuiltinAgent, changed_defaults
 from ucbadv.errors import real_number, whole_number
 from ucbadv.problem import Problem
 
@@ -56,8 +56,7 @@ class UCBAdvantage(BuiltinAgent):
         self.c2 = real_number("c2", c2, zero_allowed=True)
         self.c3 = real_number("c3", c3, zero_allowed=True)
         given = {"iota": iota, "n0": n0, "beta": beta, "c1": c1, "c2": c2, "c3": c3}
-        proof = {"c1": 2, "c2": 2, "c3": 5}
-        self.tuned = tuple(name for name, value in given.items() if value != proof.get(name))
+        self.tuned = changed_defaults(UCBAdvantage, given)
 
         self.v = np.repeat(np.arange(H, 0.0, -1)[:, None], S, axis=1)
         self.q = np.repeat(self.v[:, :, None], A, axis=2)
@@ -67,7 +66,7 @@ class UCBAdvantage(BuiltinAgent):
         self.n, self.n_stage = np.zeros((2, *shape), np.int64)
         self.mu_stage, self.sigma_stage, self.upsilon_stage = np.zeros((3, *shape))
         self.mu_ref, self.sigma_ref = np.zeros((2, *shape))
-        self.rule_wins = np.zeros(2, np.int64)
+        self.rule_wins = np.zeros((H, 2), np.int64)
 
     def observe(self, h: int, s: int, a: int, reward: float, next_state: int) -> bool:
         self.accumulate(h, s, a, next_state, 1)
@@ -114,7 +113,7 @@ class UCBAdvantage(BuiltinAgent):
         self.q[at] = np.minimum(np.minimum(standard, advantage), old)
         self.v[h, s] = max(self.q[h, s])
         if self.q[at] < old:
-            self.rule_wins[1 if advantage < standard else 0] += 1
+            self.rule_wins[h, 1 if advantage < standard else 0] += 1
 
         self.n_stage[at] = 0
         self.mu_stage[at] = self.upsilon_stage[at] = self.sigma_stage[at] = 0.0
@@ -146,6 +145,9 @@ class UCBAdvantage(BuiltinAgent):
 
     @property
     def coverage(self) -> dict[str, int]:
-        """How often each rule lowered Q."""
-        standard, advantage = self.rule_wins.tolist()
-        return {"standard rule won": standard, "advantage rule won": advantage}
+        """How often each rule lowered Q. At the last step there is no advantage to estimate."""
+        standard, advantage = self.rule_wins.sum(axis=0).tolist()
+        counts = {"standard rule won": standard, "advantage rule won": advantage}
+        if self.horizon > 1:
+            counts["advantage rule won before the last step"] = int(self.rule_wins[:-1, 1].sum())
+        return counts

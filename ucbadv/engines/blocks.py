@@ -81,7 +81,7 @@ def _add(total: Ints, counts: Ints, sign: int) -> None:
 def _overspends(arrivals: Ints, left: Ints) -> bool:
     spent = False
     for i in range(left.size):
-        spent |= arrivals.flat[i] >= left.flat[i]
+        spent |= bool(arrivals.flat[i] >= left.flat[i])
     return spent
 
 

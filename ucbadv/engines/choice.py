@@ -7,11 +7,21 @@ from ucbadv.agents.base import BuiltinAgent
 from ucbadv.agents.ucb_advantage import UCBAdvantage
 from ucbadv.engines.base import Engine
 from ucbadv.engines.pair import members
-from ucbadv.errors import InputError
+from ucbadv.errors import InputError, whole_number
 from ucbadv.mdp import MDP
 
 #: Counts stay exact in float64 (below 2^53), and the samplers are tested this far.
 MAX_EPISODES = 10**15
+
+
+def checked_episodes(episodes: int) -> int:
+    episodes = whole_number("episodes", episodes, minimum=0)
+    if episodes > MAX_EPISODES:
+        raise InputError(
+            f"{episodes:,} episodes is past the limit of 10^15, beyond which counts are no "
+            "longer exact in floating point; ask for fewer."
+        )
+    return episodes
 
 
 def engines_for(agent: Any) -> list[str]:

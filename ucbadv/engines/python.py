@@ -122,7 +122,7 @@ class PythonEngine(Engine):
 
     def _count(self, paths: Ints, ends: Ints, law: Law) -> dict[str, np.ndarray]:
         """The engine's own tables after each of the episodes `ends` of this batch."""
-        shape = self.visits.shape
+        shape = self.mdp.rewards.shape
         states, actions = paths[:, 0::2], paths[:, 1::2]
         frame = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))[:, None]
         cells = (frame, np.arange(shape[0]), states[:, :-1], actions)

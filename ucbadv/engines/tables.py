@@ -44,4 +44,11 @@ def require_finite(name: str, stack: np.ndarray, episodes: np.ndarray) -> None:
             f"{name}{index} is {stack[frame, *index]} after episode {episodes[frame]}; values must "
             "be finite. Look for a division by a zero count or the root of a negative variance.",
             table=name,
+            episode=int(episodes[frame]),
         )
+
+
+def coverage_of(agent: object) -> dict[str, int]:
+    """The agent's optional `coverage`: its own counts of how often each of its branches ran."""
+    counts = getattr(agent, "coverage", None)
+    return {str(key): int(n) for key, n in counts.items()} if isinstance(counts, dict) else {}

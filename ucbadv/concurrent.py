@@ -1,0 +1,93 @@
+"""Algorithm 2: UCB-Advantage on M machines that share experience between rounds."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ucbadv.agents.ucb_advantage import UCBAdvantage
+from ucbadv.arrays import Floats, Ints
+from ucbadv.errors import InputError, real_number, whole_number
+from ucbadv.mdp import MDP
+from ucbadv.solver import evaluate, solve
+
+
+@dataclass(frozen=True)
+class ConcurrentResult:
+    policy: Ints  #: that of a uniformly chosen used trajectory, so its mean gap is regret / used
+    rounds: int
+    used: int
+    discarded: int
+    updates: int  #: trajectories in which a stage ended
+    regret: float  #: exact, over the used trajectories
+    paths: Ints | None  #: with `record`, the used trajectories as rows [s0, a0, s1, ..., sH]
+
+
+def episodes_needed(mdp: MDP, epsilon: float, c5: float = 1) -> int:
+    """K_epsilon = c5 S A H^3 ln(SAH / epsilon) / epsilon^2.
+
+    The paper's listing divides this by M. Its proof does not, and more machines cannot make
+    fewer samples enough.
+    """
+    size, epsilon = mdp.rewards.size, real_number("epsilon", epsilon)
+    scale = real_number("c5", c5) * size * mdp.horizon**2 / epsilon**2
+    return max(1, math.ceil(scale * math.log(size / epsilon)))
+
+
+def run_concurrent(
+    agent: UCBAdvantage, mdp: MDP, episodes: int, *, machines: int, seed: int, record: bool = False
+) -> ConcurrentResult:
+    """Play rounds of `machines` episodes with one policy, until `episodes` have been used.
+
+    A round's trajectories are fed to the agent in turn. When one ends a stage, the rest of the
+    round is discarded, since the policy that drew it may be out of date.
+    """
+    episodes, machines = whole_number("episodes", episodes), whole_number("machines", machines)
+    if not isinstance(agent, UCBAdvantage) or agent.q.shape != mdp.rewards.shape:
+        raise InputError(f"run_concurrent needs a UCBAdvantage made for the sizes of {mdp}.")
+    rng = np.random.default_rng(whole_number("seed", seed, minimum=0))
+    chosen, best = rng.integers(episodes), solve(mdp).v[0]
+    rounds = used = updates = 0
+    regret, updated = 0.0, True
+    paths = []
+    while used < episodes:
+        if updated:
+            policy = agent.q.argmax(axis=2)
+            gaps = best - evaluate(mdp, policy)[0]
+        rounds += 1
+        for path in _trajectories(mdp, policy, machines, rng)[: episodes - used].tolist():
+            if used == chosen:
+                returned = policy
+            used += 1
+            regret += float(gaps[path[0]])
+            if record:
+                paths.append(path)
+            if updated := _feed(agent, mdp, path):
+                updates += 1
+                break
+    kept = np.array(paths) if record else None
+    return ConcurrentResult(returned, rounds, used, rounds * machines - used, updates, regret, kept)
+
+
+def _trajectories(mdp: MDP, policy: Ints, count: int, rng: np.random.Generator) -> Ints:
+    def draw(rows: Floats) -> Ints:
+        # Scaled by the row's own sum, a uniform never reaches a state of probability 0.
+        cumulative = rows.cumsum(axis=-1)
+        return (cumulative <= rng.random((count, 1)) * cumulative[..., -1:]).sum(axis=1)
+
+    columns = [draw(mdp.initial)]
+    for h in range(mdp.horizon):
+        states = columns[-1]
+        actions = policy[h, states]
+        columns += actions, draw(mdp.transitions[h, states, actions])
+    return np.column_stack(columns)
+
+
+def _feed(agent: UCBAdvantage, mdp: MDP, path: list[int]) -> bool:
+    """Returns whether a stage ended."""
+    ended = False
+    for h in range(mdp.horizon):
+        s, a, next_state = path[2 * h : 2 * h + 3]
+        agent.observe(h, s, a, mdp.rewards.item(h, s, a), next_state)
+        ended |= agent.n_stage.item(h, s, a) == 0
+    return ended
