@@ -1,0 +1,43 @@
+"""The judge: claims about exploration algorithms, and the search for runs that break them."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from invariants.checking import check
+    from invariants.claims.base import Claim, Comparison
+    from invariants.gate import assert_no_regression, compare
+    from invariants.plugin import parametrize_with_claims
+    from invariants.replaying import replay
+    from invariants.report import Report
+
+__all__ = [
+    "Claim",
+    "Comparison",
+    "Report",
+    "assert_no_regression",
+    "check",
+    "compare",
+    "parametrize_with_claims",
+    "replay",
+]
+
+# pytest imports this package in every project that has it installed, so nothing loads until used.
+_HOMES = {
+    "Claim": "claims.base",
+    "Comparison": "claims.base",
+    "Report": "report",
+    "assert_no_regression": "gate",
+    "check": "checking",
+    "compare": "gate",
+    "parametrize_with_claims": "plugin",
+    "replay": "replaying",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "strategies":
+        return import_module("invariants.strategies")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'invariants' has no attribute {name!r}")
+    return getattr(import_module(f"invariants.{_HOMES[name]}"), name)

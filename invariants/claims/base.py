@@ -1,0 +1,64 @@
+"""What a claim is: comparisons that must hold in every frame of a run."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, Literal
+
+from invariants.truth import Truth
+from ucbadv.engines.frames import Frames
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`left <= right` or `left == right`, entry by entry.
+
+    All arrays broadcast to one shape, whose first axis runs over frames and the rest over
+    (h, s, a), (h, s) or nothing.
+    """
+
+    left_name: str
+    left: Any
+    relation: Literal["<=", "=="]
+    right_name: str
+    right: Any
+    _: KW_ONLY
+    #: Where it must hold.
+    applies: Any = True
+    #: Where, or how many times, something happened that could have broken it. The first
+    #: comparison that a claim yields gives its evidence count; all give its tightest margin.
+    tested: Any = False
+    tolerance: float = 0.0
+
+
+class Claim:
+    """A guarantee. Subclass it, and list the subclass in your agent's `claims`.
+
+    One instance follows one run, so it may keep counts between batches of frames.
+    """
+
+    name: ClassVar[str]
+    statement: ClassVar[str]
+    #: The result that promises it, as "Proposition 4".
+    source: ClassVar[str]
+    #: True if it holds on every possible run, False if with probability 1 - delta.
+    sure: ClassVar[bool]
+    #: What `tested` counts, as a plural noun.
+    evidence: ClassVar[str]
+    #: How to get evidence when there is none.
+    advice: ClassVar[str] = "Raise --budget for longer runs."
+    #: The agent's tables that it reads, as {attribute: "HSA" or "HS"}.
+    tables: ClassVar[Mapping[str, str]] = {"q": "HSA"}
+    #: Tables that it reads if the agent has them.
+    optional_tables: ClassVar[Mapping[str, str]] = {}
+    #: Numbers that the agent must have as attributes.
+    constants: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, truth: Truth, agent: Any) -> None:
+        self.truth, self.agent = truth, agent
+
+    def comparisons(self, frames: Frames) -> Iterator[Comparison]:
+        raise NotImplementedError
+
+    def milestones(self) -> dict[str, int]:
+        """Counts, at the end of a run, of things that must all happen in some run for a pass."""
+        return {}

@@ -1,0 +1,30 @@
+"""Actions maximise Q."""
+
+from collections.abc import Iterator
+
+from invariants.claims.base import Claim, Comparison
+from ucbadv.engines.frames import Frames
+
+
+class Greedy(Claim):
+    name = "greedy"
+    statement = "each action taken maximises q[h, s] as it stood when the episode began"
+    source = "Algorithm 1"
+    sure = True
+    evidence = "choices between unequal values"
+    advice = "Two actions of one state have to differ in q. Check that the agent updates q."
+
+    def comparisons(self, frames: Frames) -> Iterator[Comparison]:
+        q, taken = frames.before("q"), frames.now("visits") - frames.before("visits")
+        best = q.max(axis=3, keepdims=True)
+        # The fast engines take the argmax themselves, which says nothing about the agent's `act`.
+        tested = self.truth.engine == "python" and taken * (q < best).any(axis=3, keepdims=True)
+        yield Comparison(
+            "Q of the action taken",
+            q,
+            "==",
+            "the largest Q",
+            best,
+            applies=taken > 0,
+            tested=tested,
+        )

@@ -1,0 +1,249 @@
+"""Which cases a check tries.
+
+With the paper's constants, Q first moves after thousands of visits and V_ref after billions. So
+the plan mixes many short runs with a few long ones on tiny MDPs, and goes deep on fast engines.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+from hypothesis import strategies as st
+
+from invariants.case import Case, Mode
+from invariants.claims import Conformance
+from invariants.luck import Spell, last_stage
+from invariants.strategies import forks, mdps
+from invariants.subject import Subject
+from ucbadv.engines.choice import MAX_EPISODES
+from ucbadv.mdp import MDP
+
+#: Small enough that one plain violation refutes a claim.
+STRICT = 1e-12
+
+
+class Rung(NamedTuple):
+    """The settings of one case. A family goes through its rungs in turn, so that each is met
+    on every seed; Hypothesis draws the rest."""
+
+    steps: float
+    delta: float
+    #: Streaks and regime changes, or a lean over the last stage, the last 40% or the whole run.
+    luck: Literal["fair", "streaks", "stage", "tail", "all"] = "fair"
+    constants: Mapping[str, float] = {}
+
+
+class Draw(NamedTuple):
+    mdp: MDP
+    #: Each is (first, length) in twentieths of the run, a step, and whether it is lucky.
+    streaks: list[tuple[int, int, int, bool]]
+    #: The share, in percent, of the improbability allowed by delta that a lean spends.
+    spend: int
+
+
+@dataclass(frozen=True)
+class Family:
+    """Cases of one kind."""
+
+    mdps: st.SearchStrategy[MDP]
+    cases: int
+    rungs: Sequence[Rung]
+    engine: str = "python"
+    mode: Mode = "alone"
+    #: A case stops here even if it has episodes left.
+    max_work: float = 1e6
+    lowerable: frozenset[str] = field(default_factory=frozenset)
+
+    @property
+    def draws(self) -> st.SearchStrategy[Draw]:
+        streak = st.tuples(
+            st.integers(0, 19), st.integers(1, 20), st.integers(0, 99), st.booleans()
+        )
+        spend = st.integers(0, 20).map(lambda less: 90 - less)
+        return st.builds(Draw, self.mdps, st.lists(streak, max_size=3), spend)
+
+    def case(self, index: int, draw: Draw, seed: int, log_bar: float) -> Case:
+        rung, mdp = self.rungs[index % len(self.rungs)], draw.mdp
+        episodes = min(max(1, int(rung.steps / mdp.horizon)), MAX_EPISODES)
+        steps_that_matter = max(1, mdp.horizon - 1)
+        spells = []
+        if rung.luck == "streaks":
+            for first, length, step, lucky in draw.streaks:
+                span = episodes * first // 20, episodes * (first + length) // 20
+                spells.append(Spell(*span, step % steps_that_matter, None, lucky))
+        elif rung.luck != "fair":
+            step = _riskiest_step(mdp)
+            span = {"all": (0, episodes), "tail": (episodes * 6 // 10, episodes)}.get(
+                rung.luck
+            ) or last_stage(mdp, step, episodes)
+            allowed = max(-math.log(rung.delta) - log_bar, 1)
+            # Upper bounds break under bad luck and lower bounds under good luck.
+            lucky = index // len(self.rungs) % 3 == 2
+            spells.append(Spell(*span, step, allowed * draw.spend / 100, lucky))
+            episodes = min(episodes, span[1] + (span[1] - span[0]) // 8)
+        constants = {key: value for key, value in rung.constants.items() if key in self.lowerable}
+        return Case(
+            mdp, episodes, rung.delta, seed, self.engine, tuple(spells), self.mode, constants
+        )
+
+
+def _riskiest_step(mdp: MDP) -> int:
+    """The last step whose successors are random and matter: later bonuses hide the least there."""
+    steps = reversed(range(mdp.horizon - 1))
+    return next((h for h in steps if (mdp.transitions[h].max(axis=2) < 1).any()), 0)
+
+
+def _rare_fork() -> MDP:
+    """A fair coin between values 0 and 1, tossed in a quarter of the episodes.
+
+    The others go straight to the barren state. It is then well known, so its leftover bonus
+    does not make up for a bonus that is too small at the coin.
+    """
+    transitions = np.array([[[[0.5, 0.5]], [[1, 0]]], [[[1, 0]], [[0, 1]]]])
+    return MDP(transitions, [[[0], [0]], [[0], [1]]], [0.25, 0.75])
+
+
+def _close_race() -> MDP:
+    """Two actions of equal value, so both are tried throughout, and a small variance, which
+    lets the advantage rule win early."""
+    first, last = [[[0.5, 0.5], [0.25, 0.75]]] * 2, [[[1.0, 0.0]] * 2] * 2
+    return MDP([first, last], [[[0.3125, 0.25]] * 2, [[0.25, 0.0], [0.0, 0.5]]])
+
+
+_SMALL = mdps(max_states=5, max_actions=4, max_horizon=6)
+_TINY = mdps(min_states=2, max_states=3, max_actions=2, min_horizon=2, max_horizon=3)
+_CHOICES = mdps(max_states=2, min_actions=2, max_horizon=2)
+_TALL = mdps(max_states=2, max_actions=1, min_horizon=11, max_horizon=12)
+_CORRIDORS = mdps(max_states=2, max_actions=1, min_horizon=3, max_horizon=4)
+_COINS = forks(max_actions=1, max_horizon=2)
+
+_SHORT = [
+    Rung(600, 0.9, "streaks"),
+    Rung(200, STRICT),
+    Rung(600, 0.1),
+    Rung(600, STRICT, "streaks"),
+]
+_UPDATES = [
+    Rung(2e4, STRICT),
+    Rung(2e4, 0.9, "streaks"),
+    Rung(4e4, STRICT),
+    Rung(2e4, 0.1, "streaks"),
+]
+
+
+def _unlucky(*lengths: float) -> list[Rung]:
+    kinds = (
+        Rung(0, 1e-100, "stage"),
+        Rung(0, 1e-300, "tail"),
+        Rung(0, 1e-30, "stage"),
+        Rung(0, 1e-300, "all"),
+    )
+    return [kind._replace(steps=steps) for steps in lengths for kind in kinds]
+
+
+def _stepwise() -> list[Family]:
+    """For a plain Python agent: a little over two million steps."""
+    return [
+        Family(_COINS, 12, _unlucky(4e3)),
+        Family(_CHOICES, 10, _UPDATES[:2]),
+        Family(_TINY, 16, _UPDATES),
+        Family(forks(max_horizon=10), 8, _unlucky(1e4)),
+        Family(_COINS, 4, _unlucky(4e4)),
+        Family(st.just(_rare_fork()), 2, [Rung(1e5, 1e-100, "stage"), Rung(2e5, 1e-300, "stage")]),
+        Family(_CORRIDORS, 3, [Rung(1e5, STRICT), Rung(8e4, 0.9, "streaks")]),
+        Family(
+            _COINS, 3, [Rung(4e5, STRICT), Rung(3e5, 1e-100, "stage"), Rung(1e5, 0.9, "streaks")]
+        ),
+    ]
+
+
+def _fast(engine: str) -> list[Family]:
+    """For an agent that `step` or `leap` runs. A few cases still call its own `act`."""
+    if engine == "leap":
+        deep = [Rung(1e15, STRICT), Rung(1e14, 0.9, "streaks"), Rung(1e15, STRICT), Rung(1e7, 0.1)]
+        unlucky = _unlucky(1e4, 1e6, 2e9)  # the last ends before n0, whose jump hides small errors
+    else:
+        deep = [Rung(4e5, STRICT), Rung(1e5, 0.9, "streaks"), Rung(1e5, STRICT)]
+        unlucky = _unlucky(4e3, 4e4, 4e5)
+    return [
+        Family(_CHOICES, 10, _UPDATES[:2]),
+        Family(_COINS, 36, unlucky, engine),
+        Family(forks(min_horizon=3, max_horizon=5), 12, unlucky, engine),
+        Family(mdps(), 40, deep, engine),
+        Family(mdps(min_states=2, min_actions=2, min_horizon=3), 16, deep, engine),
+        Family(_TINY, 12, unlucky, engine),
+        Family(_TALL, 2, deep, engine),
+    ]
+
+
+def _comparisons(engine: str) -> list[Family]:
+    """Lowering n0 and iota, where both agents allow it, brings late behaviour forward."""
+    early = [
+        Rung(1500, 0.1, "fair", {"n0": 40, "iota": 0.01}),
+        Rung(300, STRICT),
+        Rung(1500, 0.9, "streaks", {"n0": 7, "iota": 0.001}),
+        Rung(300, 0.1, "fair", {"n0": 1, "iota": 0.01}),
+    ]
+    short = Family(_SMALL, 60, early)
+    if engine == "leap":
+        return [short, *_fast(engine)[1:]]
+    later = [Rung(2e4, 0.9, "fair", {"n0": 2000}), Rung(2e4, 0.5, "streaks"), Rung(2e4, 1e-30)]
+    return [
+        short,
+        Family(_TALL, 2, [Rung(4e4, 0.9, "fair", {"n0": 500, "iota": 0.01})]),
+        Family(_CHOICES, 6, later),
+        Family(_TINY, 6, later),
+        # With the paper's bonuses the advantage rule first wins after some 80,000 visits.
+        Family(st.just(_close_race()), 1, [Rung(5e5, 0.9, "fair", {"n0": 200})]),
+        Family(_CORRIDORS, 1, [Rung(4e5, 0.9, "fair", {"n0": 200})]),
+    ]
+
+
+def _on_one_mdp(mdp: MDP, engines: list[str], mode: Mode) -> list[Family]:
+    """The user's MDP may be large, so effort goes to a few long runs."""
+    only = st.just(mdp)
+    low = {"n0": 2000}
+    rungs = [Rung(8e5, STRICT), Rung(4e5, 0.9, "streaks", low), Rung(4e5, 1e-100, "tail")]
+    plan = [Family(only, 8, [Rung(600, STRICT), Rung(2e4, 0.9, "streaks", low)], max_work=5e4)]
+    if engines == ["python"]:
+        return [*plan, Family(only, 3, rungs)]
+    if mode == "alone":
+        plan.append(Family(only, 1, [Rung(4e5, 0.9)], max_work=5e5))
+    longer = 1e10 if "leap" in engines else 10
+    deep = [rung._replace(steps=rung.steps * longer, constants={}) for rung in rungs]
+    return [*plan, Family(only, 3, deep, engines[-1])]
+
+
+def plan_for(subject: Subject, budget: float, mdp: MDP | None = None) -> list[Family]:
+    """The families to search, cheap ones first."""
+    probe = Case(mdp or _rare_fork(), 1000, 0.1)
+    anything = st.just(mdp) if mdp else mdps(min_actions=2)
+    plan = [] if mdp else [Family(_SMALL, 100, _SHORT)]
+    plan.append(Family(anything, 10, _SHORT, mode="twice", max_work=1e4))
+    if not mdp:
+        plan.append(Family(_CHOICES, 2, [Rung(8e3, 0.9)], mode="twice"))
+    if any(claim is not Conformance for claim in subject.claims):
+        engines = subject.engines(probe)
+        if mdp:
+            plan += _on_one_mdp(mdp, engines, "alone")
+        else:
+            plan += _stepwise() if engines == ["python"] else _fast(engines[-1])
+    if Conformance in subject.claims:
+        engines = subject.engines(replace(probe, mode="against"))
+        families = _on_one_mdp(mdp, engines, "against") if mdp else _comparisons(engines[-1])
+        lowerable = frozenset(subject.lowerable)
+        plan += [replace(family, mode="against", lowerable=lowerable) for family in families]
+    return [_scaled(family, budget) for family in plan]
+
+
+def _scaled(family: Family, budget: float) -> Family:
+    """Work grows in proportion to the budget: by more cases, and step by step by longer ones."""
+    longer = 1.0 if family.engine == "leap" else math.sqrt(budget)
+    return replace(
+        family,
+        cases=math.ceil(family.cases * budget / longer),
+        rungs=[rung._replace(steps=rung.steps * longer) for rung in family.rungs],
+        max_work=family.max_work * math.sqrt(budget),
+    )
