@@ -1,0 +1,33 @@
+"""The `ucbadv` command. Each subcommand imports what it needs when it runs, so --help is quick."""
+
+from collections.abc import Callable
+
+import typer
+
+from invariants.commands import audit, check, gate, listing, run
+from invariants.commands.common import guarded
+
+app = typer.Typer(
+    help="Check the guarantees of tabular exploration algorithms.\n\n"
+    "Exit codes: 0 pass, 1 fail, 2 bad usage or input, 3 inconclusive.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+COMMANDS: dict[str, Callable[..., None]] = {
+    "check": check.check,
+    "replay": check.replay,
+    "fuzz": check.fuzz,
+    "run": run.run,
+    "baseline": gate.baseline,
+    "compare": gate.compare,
+    "audit": audit.audit,
+    "list": listing.list_all,
+}
+for name, command in COMMANDS.items():
+    app.command(name)(guarded(command))
+
+
+def main() -> None:
+    app(prog_name="ucbadv")

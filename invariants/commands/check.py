@@ -1,0 +1,150 @@
+"""`ucbadv check`, `ucbadv fuzz` and `ucbadv replay`."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+from invariants import display
+from invariants.commands import common
+from invariants.commands.common import Horizon, Json, Mdp, Target, Workers
+from ucbadv.errors import InputError, import_extra
+
+if TYPE_CHECKING:
+    from invariants.report import Report
+
+Claims = Annotated[
+    str | None, typer.Option(metavar="A,B", help="Check these, not the agent's own.")
+]
+Against = Annotated[str | None, typer.Option(metavar="TARGET", help="An agent that it must equal.")]
+Seed = Annotated[
+    int | None, typer.Option(min=0, help="One seed gives one report.  [default: a new one]")
+]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="Where counterexamples go.")]
+Alpha = Annotated[float, typer.Option(help="The chance that a sound agent fails.")]
+Timeout = Annotated[float, typer.Option(help="Seconds without progress that count as a hang.")]
+Html = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a page with pictures.")]
+
+
+def check(
+    target: Target = "ucb-advantage",
+    claims: Claims = None,
+    against: Against = None,
+    mdp: Mdp = None,
+    horizon: Horizon = None,
+    seed: Seed = None,
+    budget: Annotated[float, typer.Option(help="Effort, as a multiple of the usual work.")] = 1.0,
+    alpha: Alpha = 1e-6,
+    timeout: Timeout = 20.0,
+    out: Out = Path("counterexamples"),
+    html: Html = None,
+    as_json: Json = False,
+) -> None:
+    """Try to break an agent's claims on generated MDPs."""
+    from invariants import checking
+    from invariants.commands.mdp_option import mdp_from
+
+    _check_destinations(out, html)
+    with common.users_code(), common.progress_bar() as progress:
+        report = checking.check(
+            target,
+            claims=claims,
+            seed=seed,
+            against=against,
+            mdp=mdp_from(mdp, horizon),
+            budget=budget,
+            alpha=alpha,
+            timeout=timeout,
+            out=out,
+            progress=progress,
+        )
+    _finish(report, as_json, html)
+
+
+def fuzz(
+    target: Target,
+    time: Annotated[str, typer.Option(help="How long to search, as 90s, 10m or 2h.")] = "10m",
+    workers: Workers = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    claims: Claims = None,
+    against: Against = None,
+    mdp: Mdp = None,
+    horizon: Horizon = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="Fixes what each round tries.")] = None,
+    alpha: Alpha = 1e-6,
+    timeout: Timeout = 20.0,
+    out: Out = Path("counterexamples"),
+    html: Html = None,
+    as_json: Json = False,
+) -> None:
+    """Keep searching, on all cores. Findings are saved at once; Ctrl-C prints the report."""
+    from invariants.campaign import Campaign, Order
+    from invariants.checking import checked_alpha, seed_or_new
+    from invariants.commands.mdp_option import mdp_from
+    from invariants.experiments import cores
+    from invariants.shipping import Shipment, pack
+    from invariants.subject import subject_of
+    from invariants.workers import DaskWorkers, LocalWorkers
+
+    seconds = seconds_in(time)
+    _check_destinations(out, html)
+    with common.users_code(), common.progress_bar() as progress:
+        subject = subject_of(target, claims, against, timeout)
+        ship = pack if scheduler else Shipment
+        other = ship(against) if against else None
+        order = Order(ship(target), other, claims, timeout, mdp_from(mdp, horizon))
+        campaign = Campaign(subject, order, seed_or_new(seed), checked_alpha(alpha), out)
+
+        def show(elapsed: float) -> None:
+            found = campaign.findings
+            failing = ", ".join(found.failures) or "nothing"
+            progress(f"{found.cases:,} cases; failing: {failing}", elapsed, seconds)
+
+        pool = DaskWorkers(scheduler, workers) if scheduler else LocalWorkers(workers or cores())
+        report = campaign.run(pool, seconds, show)
+    _finish(report, as_json, html)
+
+
+def replay(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A saved counterexample.")],
+    target: Target,
+    against: Against = None,
+    timeout: Timeout = 20.0,
+) -> None:
+    """Run a counterexample against today's code. Exits with 1 if it still fails."""
+    from invariants import replaying
+
+    with common.users_code():
+        result = replaying.replay(file, target, against=against, timeout=timeout)
+    print(result)
+    raise typer.Exit(int(result.fails))
+
+
+def seconds_in(text: str) -> float:
+    units = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+    piece = r"(\d+(?:\.\d+)?)([smhd]|$)"
+    seconds = sum(float(number) * units[unit] for number, unit in re.findall(piece, text))
+    if not re.fullmatch(f"(?:{piece})+", text) or not seconds:
+        raise InputError(f"Cannot read the time {text!r}; write it as 90s, 10m or 1h30m.")
+    return seconds
+
+
+def _check_destinations(out: Path, html: Path | None) -> None:
+    if out.exists():  # otherwise it is made, or stood in for, only if something fails
+        common.check_writable(out, folder=True)
+    common.check_writable(html)
+    if html:
+        import_extra("matplotlib", "plot")
+
+
+def _finish(report: "Report", as_json: bool, html: Path | None) -> NoReturn:
+    common.print_result(as_json, report.to_dict(), display.report_view(report))
+    if html:
+        from invariants.pictures.page import write_page
+
+        with common.users_code():
+            write_page(report, html)
+    raise typer.Exit(common.EXIT_CODES[report.verdict])

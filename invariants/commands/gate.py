@@ -1,0 +1,66 @@
+"""`ucbadv baseline` and `ucbadv compare`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from invariants.commands import common
+from invariants.commands.common import Json, Target, Workers
+
+Suite = Annotated[str | None, typer.Option(help="standard-1 (the default), or deep-1 for `leap`.")]
+Seeds = Annotated[int | None, typer.Option(min=2, help="Runs per MDP.  [default: 20]")]
+
+
+def baseline(
+    target: Target,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The JSON file to write.")],
+    suite: Suite = None,
+    seeds: Seeds = None,
+    workers: Workers = None,
+) -> None:
+    """Store an agent's regret and switching cost on a fixed suite."""
+    from invariants.baseline import DEFAULT_SEEDS, measure, save
+    from invariants.experiments import cores
+    from invariants.suites import DEFAULT_SUITE, suite_named
+
+    common.check_writable(out)
+    chosen, runs = suite_named(suite or DEFAULT_SUITE), range(seeds or DEFAULT_SEEDS)
+    with common.users_code(), common.progress_bar() as progress:
+        result = measure(target, chosen, runs, workers or cores(), partial(progress, "running"))
+    save(result, out)
+    print(f"Wrote {out}: {target} on the suite {chosen.name}, {len(runs)} seeds.")
+
+
+def compare(
+    target: Target,
+    base: Annotated[
+        str, typer.Argument(metavar="BASE", help="A baseline file, or another TARGET.")
+    ],
+    tolerance: Annotated[float, typer.Option(help="The share of extra regret allowed.")] = 0.05,
+    switch_tolerance: Annotated[
+        float, typer.Option(help="The share of extra switches allowed.")
+    ] = 0.5,
+    suite: Suite = None,
+    seeds: Seeds = None,
+    workers: Workers = None,
+    as_json: Json = False,
+) -> None:
+    """Tell whether an agent learns worse than a baseline."""
+    from invariants import gate
+    from invariants.experiments import cores
+
+    with common.users_code(), common.progress_bar() as progress:
+        report = gate.compare(
+            target,
+            base,
+            tolerance=tolerance,
+            switch_tolerance=switch_tolerance,
+            suite=suite,
+            seeds=seeds,
+            workers=workers or cores(),
+            progress=partial(progress, "running"),
+        )
+    common.print_result(as_json, report.to_dict(), report.view())
+    raise typer.Exit(common.EXIT_CODES[report.verdict])

@@ -1,0 +1,67 @@
+"""The fixed suites that the learning gate runs.
+
+Stored baselines name a suite and carry its fingerprint, so a released suite never changes: add
+a new one instead. The numbers are written out because a generator's stream might.
+"""
+
+import hashlib
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+from ucbadv.errors import InputError
+from ucbadv.mdp import MDP
+
+
+@dataclass(frozen=True)
+class Suite:
+    name: str
+    mdps: dict[str, MDP]
+    episodes: int
+    delta: float = 0.1
+
+    @property
+    def fingerprint(self) -> str:
+        arrays = {
+            name: [array.tolist() for array in (mdp.transitions, mdp.rewards, mdp.initial)]
+            for name, mdp in self.mdps.items()
+        }
+        text = json.dumps([arrays, self.episodes, self.delta])
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _tiny() -> dict[str, MDP]:
+    """Small, with wide gaps, so that the paper's bonuses shrink enough in 30,000 episodes."""
+    stay = np.tile(np.eye(2)[:, None], (1, 2, 1))
+    toss = np.array([[[0.875, 0.125], [0.125, 0.875]]] * 2)
+    drift = [[[1.0, 0.0], [0.25, 0.75]], [[0.75, 0.25], [0.25, 0.75]]]
+    return {
+        "bandits": MDP(
+            np.full((2, 3, 2), 0.5), [[0, 0.75, 0.25], [0.625, 0, 0.25]], [0.5, 0.5], horizon=1
+        ),
+        "fork": MDP([toss, stay], [[[0.0, 0.0], [0.0, 0.0]], [[0.0, 0.125], [0.875, 0.125]]]),
+        "river": MDP(drift, [[0.125, 0.0], [0.0, 1.0]], [0.5, 0.5], horizon=2),
+    }
+
+
+def _deep() -> dict[str, MDP]:
+    back, forward = np.eye(3)[[0, 0, 1]], [[0.5, 0.5, 0], [0.125, 0.5, 0.375], [0, 0.25, 0.75]]
+    river = MDP(
+        np.stack([back, forward], axis=1), np.array([[0.0625, 0], [0, 0], [0, 1]]), horizon=4
+    )
+    coin = np.tile([[0.5, 0.5], [0.5 - 2**-10, 0.5 + 2**-10]], (2, 1, 1))
+    return {"long river": river, "close call": MDP(coin, [[0, 0], [1, 1]], horizon=3)}
+
+
+SUITES = {
+    suite.name: suite
+    for suite in (Suite("standard-1", _tiny(), 30_000), Suite("deep-1", _deep(), 10**12))
+}
+DEFAULT_SUITE = "standard-1"
+
+
+def suite_named(name: str) -> Suite:
+    if name not in SUITES:
+        raise InputError(f"Unknown suite {name!r}; the suites are {', '.join(SUITES)}.")
+    return SUITES[name]
