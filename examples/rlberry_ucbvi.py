@@ -7,9 +7,9 @@ It needs an old Gymnasium, so give it an environment of its own:
 """
 
 import numpy as np
-from rlberry.envs.finite import FiniteMDP
+from rlberry.envs.finite_mdp import FiniteMDP
+from rlberry_scool.agents.dynprog.utils import backward_induction_sd
 from rlberry_scool.agents.ucbvi import UCBVIAgent
-from rlberry_scool.agents.utils_for_example import backward_induction_sd
 
 
 class Agent:

@@ -30,9 +30,12 @@ class Spell:
     surprise: float | None = None
     lucky: bool = False
 
+    @property
+    def kind(self) -> str:
+        return ("good" if self.lucky else "bad") + (" luck" if self.surprise else " streak")
+
     def __str__(self) -> str:
-        kind = ("good" if self.lucky else "bad") + (" luck" if self.surprise else " streak")
-        return f"{kind} at step {self.step} in episodes {self.first + 1:,} to {self.last:,}"
+        return f"{self.kind} at step {self.step} in episodes {self.first + 1:,} to {self.last:,}"
 
 
 def phases(mdp: MDP, episodes: int, spells: Sequence[Spell]) -> Iterator[tuple[int, Law | None]]:

@@ -163,16 +163,21 @@ def _fast(engine: str) -> list[Family]:
     """For an agent that `step` or `leap` runs. A few cases still call its own `act`."""
     if engine == "leap":
         deep = [Rung(1e15, STRICT), Rung(1e14, 0.9, "streaks"), Rung(1e15, STRICT), Rung(1e7, 0.1)]
-        unlucky = _unlucky(1e4, 1e6, 2e9)  # the last ends before n0, whose jump hides small errors
+        unlucky = _unlucky(1e4, 1e6, 2e9)
+        # The variance terms of a bonus outweigh the others only after some 10^12 visits, and
+        # setting V_ref adds a slack that hides them. At H = 8 there is room before n0.
+        sharp = forks(max_actions=1, min_horizon=8, max_horizon=8), 3, [Rung(8e13, 1e-300, "stage")]
     else:
         deep = [Rung(4e5, STRICT), Rung(1e5, 0.9, "streaks"), Rung(1e5, STRICT)]
         unlucky = _unlucky(4e3, 4e4, 4e5)
+        sharp = st.just(_rare_fork()), 4, _unlucky(1e6)
     return [
         Family(_CHOICES, 10, _UPDATES[:2]),
         Family(_COINS, 36, unlucky, engine),
         Family(forks(min_horizon=3, max_horizon=5), 12, unlucky, engine),
-        Family(mdps(), 40, deep, engine),
-        Family(mdps(min_states=2, min_actions=2, min_horizon=3), 16, deep, engine),
+        Family(*sharp, engine),
+        Family(mdps(), 48, deep, engine),
+        Family(mdps(min_states=2, min_actions=2, min_horizon=3), 24, deep, engine),
         Family(_TINY, 12, unlucky, engine),
         Family(_TALL, 2, deep, engine),
     ]

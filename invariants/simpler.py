@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -89,10 +90,11 @@ def rounder_numbers(case: Case) -> Iterator[Case]:
     mdp = case.mdp
     arrays = {"transitions": mdp.transitions, "rewards": mdp.rewards, "initial": mdp.initial}
     for name, array in arrays.items():
-        for grid in (1, 2, 4):
+        # Rounding up keeps a tiny reward or chance that the failure needs.
+        for grid, rounding in product((1, 2, 4), (np.round, np.ceil)):
             if (array * grid == np.round(array * grid)).all():
                 break
-            rounded = np.round(array * grid) / grid
+            rounded = rounding(array * grid) / grid
             rounded = rounded if name == "rewards" else _as_laws(rounded)
             # Normalising can leave the grid, and then shrinking might never end.
             if (rounded * grid == np.round(rounded * grid)).all():

@@ -43,12 +43,12 @@ def diagram(mdp: MDP, marked: tuple[int, ...]) -> Figure:
             axes.text(-0.2, s, f"start\n{mdp.initial[s]:.3g}", centred, color=GUIDE)
         for a in range(A):
             x, y = h + 0.32, s + 0.8 * (a + 0.5) / A - 0.4
-            axes.plot([h, x], [s, y], color=colour(a), linewidth=1)
+            axes.plot([h, x, x + 0.15 * (h + 1 < H)], [s, y, y], color=colour(a), linewidth=1)
             label = f"a{a}: r={mdp.rewards[h, s, a]:.3g}"
             axes.text(x, y, label, centred, bbox=box("round", colour(a), marked == (h, s, a)))
             for successor in np.flatnonzero(mdp.transitions[h, s, a]) if h + 1 < H else ():
                 p, x0 = mdp.transitions[h, s, a, successor], x + 0.15
-                arrow = {"arrowstyle": "->", "color": colour(a), "lw": 0.6 + p, "shrinkB": 12}
+                arrow = {"arrowstyle": "->", "color": colour(a), "lw": 0.6 + p, "shrinkB": 12, "shrinkA": 0}
                 axes.annotate("", (h + 1, successor), (x0, y), arrowprops=arrow)
                 if p < 1:
                     where = x0 + 0.35 * (h + 1 - x0), y + 0.35 * (successor - y)

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from invariants.claims.switching_cost import total_switching_bound
-from invariants.evidence import Violation
+from invariants.counterexample import Counterexample
 from invariants.pictures.style import ALARM, GUIDE, colour, tidy
 from invariants.pictures.trace import Trace
 from invariants.truth import stage_ends
@@ -74,11 +74,10 @@ def _stage_marks(axes: Axes, trace: Trace, index: tuple[int, ...], mdp: MDP, hue
     visits, q = (trace.entry(name, index) for name in ("visits", "q"))
     ends = stage_ends(mdp.horizon)
     ends = ends[ends <= visits[-1]]
-    counts, first = np.unique(visits, return_index=True)
-    episodes = np.interp(ends, counts, trace["episode"][first])
-    axes.plot(
-        episodes, q[visits.searchsorted(ends, side="right") - 1], "|", color=hue, markersize=6
-    )
+    after, episode = visits.searchsorted(ends), trace["episode"]
+    short = (visits[after] - ends) / (visits[after] - visits[after - 1])
+    episodes = episode[after] - short * (episode[after] - episode[after - 1])
+    axes.plot(episodes, np.where(short > 0, q[after - 1], q[after]), "|", color=hue, markersize=6)
 
 
 def reference_band(trace: Trace, mdp: MDP, beta: float) -> Figure:
@@ -104,8 +103,9 @@ def switches_over_time(trace: Trace, mdp: MDP) -> Figure:
     return _finish(figure, axes, trace, "switches")
 
 
-def moment(trace: Trace, mdp: MDP, violation: Violation, tables: list[str], staged: bool) -> Figure:
+def moment(trace: Trace, failure: Counterexample, tables: list[str], staged: bool) -> Figure:
     """The offending entry, or every action of the offending state, up to the violation."""
+    mdp, violation = failure.case.mdp, failure.violation
     table, index = tables[0], violation.index
     figure, axes = _canvas("V_ref" if table == "v_ref" else "Q" if table == "q" else "value")
     optimum = solve(mdp)
@@ -126,5 +126,9 @@ def moment(trace: Trace, mdp: MDP, violation: Violation, tables: list[str], stag
         )
         if staged and table == "q":
             _stage_marks(axes, trace, entry, mdp, colour(i * len(tables)))
+    for spell in failure.case.spells:
+        if spell.first < violation.episode:
+            span, label = (spell.first, min(spell.last, violation.episode)), spell.kind
+            axes.axvspan(*span, color=colour(4), alpha=0.2, linewidth=0, label=label)
     axes.axvline(violation.episode, color=ALARM, linewidth=1, alpha=0.6, label="violation")
     return _finish(figure, axes, trace, table)

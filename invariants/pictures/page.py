@@ -87,7 +87,7 @@ def _failure(subject: Subject, failure: Counterexample) -> Iterator[str]:
             tables = [*claim.optional_tables]
         trace = Trace(until=violation.episode)
         rerun(subject, failure, trace.add)
-        picture = learning.moment(trace, mdp, violation, tables, _staged(subject))
+        picture = learning.moment(trace, failure, tables, _staged(subject))
         yield _figure(picture, f"That entry, up to the violation in episode {violation.episode:,}.")
 
 

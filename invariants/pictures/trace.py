@@ -6,9 +6,9 @@ import numpy as np
 
 from ucbadv.engines.frames import Frames
 
-#: Numbers kept per table. Past that, a trace keeps every other frame.
+#: Numbers kept per table. Past that, a trace is thinned to log-spaced episodes.
 MAX_ENTRIES = 2**21
-MAX_FRAMES = 8000
+MAX_FRAMES = 20_000
 
 
 @dataclass
@@ -16,24 +16,21 @@ class Trace:
     #: Frames after this episode are left out.
     until: float = np.inf
     tables: dict[str, np.ndarray] = field(default_factory=dict)
-    _stride: int = 1
     _switches: int = 0
 
     def add(self, frames: Frames) -> None:
         fresh = {name: frames.now(name) for name in frames.stacks}
         fresh["switches"] = self._switches + frames.changed("policy").sum(axis=(1, 2)).cumsum()
         self._switches = fresh["switches"][-1]
-        keep = np.flatnonzero(fresh["episode"] <= self.until)[::-1][:: self._stride][::-1]
+        keep = fresh["episode"] <= self.until
         self.tables = {
             name: np.concatenate([self.tables.get(name, stack[:0]), stack[keep]])
             for name, stack in fresh.items()
         }
-        if len(self["q"]) > max(4, min(MAX_FRAMES, MAX_ENTRIES // fresh["q"][0].size)):
-            self._stride *= 2
-            self.tables = {
-                name: np.concatenate([stack[:-1:2], stack[-1:]])
-                for name, stack in self.tables.items()
-            }
+        episode, room = self["episode"], max(8, min(MAX_FRAMES, MAX_ENTRIES // fresh["q"][0].size))
+        if len(episode) > room:
+            kept = np.unique([0, *episode.searchsorted(np.geomspace(1, episode[-1], room // 2))])
+            self.tables = {name: stack[kept] for name, stack in self.tables.items()}
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.tables[name]
