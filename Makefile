@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+BASE ?= HEAD
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: check test lint campaign
+.PHONY: check test lint campaign bench bench-smoke bench-compare
 
 check: $(READY)
 	$(BIN)/ucbadv check
@@ -19,6 +20,15 @@ lint: $(READY)
 
 campaign: $(READY)
 	HYPOTHESIS_PROFILE=thorough $(BIN)/pytest -n auto -m "" --benchmark-disable
+
+bench: $(READY)
+	$(BIN)/pytest benchmarks --benchmark-columns=median,iqr,rounds --benchmark-sort=name
+
+bench-smoke: $(READY)
+	$(BIN)/pytest benchmarks --benchmark-disable --quiet
+
+bench-compare: $(READY)
+	$(BIN)/python -m benchmarks.compare "$(BASE)"
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -33,7 +33,9 @@ def seconds(function):
 def race(first, second, rounds=3):
     """The median of first's time over second's, and the median time of each."""
     times = [(seconds(first), seconds(second)) for _ in range(rounds)]
-    return [statistics.median(column) for column in zip(*[(a / b, a, b) for a, b in times], strict=True)]
+    return [
+        statistics.median(column) for column in zip(*[(a / b, a, b) for a, b in times], strict=True)
+    ]
 
 
 def row(what, target, measured, detail=""):
@@ -45,9 +47,17 @@ def step():
         mdp, episodes = dirichlet(*sizes), 10**8 // sizes[2]
         # At the proof's constants the policy hardly switches, so the second row pays for regret.
         for agent in "ucb-advantage", "ucb-advantage@iota=0.1":
-            walk, run = partial(work.sampling_only, mdp, episodes), partial(unchecked, mdp, episodes, "step", load(agent))
+            walk, run = (
+                partial(work.sampling_only, mdp, episodes),
+                partial(unchecked, mdp, episodes, "step", load(agent)),
+            )
             ratio, _, ours = race(walk, run)
-            row(f"`step` beside sampling alone, {sizes}, {agent}", ">= 0.6", f"{ratio:.2f}", f"{100 / ours:.0f}M steps/s")
+            row(
+                f"`step` beside sampling alone, {sizes}, {agent}",
+                ">= 0.6",
+                f"{ratio:.2f}",
+                f"{100 / ours:.0f}M steps/s",
+            )
 
 
 def claims():
@@ -60,18 +70,32 @@ def claims():
         ratio, *_ = race(partial(checked, *job), partial(unchecked, *job), 5)
         row(f"all claims on `{engine}`, {agent}, (5, 3, 5)", "<= 1.5", f"{ratio:.2f}")
     plain = load(f"{ROOT}/examples/from_scratch.py:Agent")
-    for name, agent in ("lists", plain), ("numpy", ucbadv.UCBAdvantage), ("numpy, Q moves every step", load("ucb-hoeffding")):
+    for name, agent in (
+        ("lists", plain),
+        ("numpy", ucbadv.UCBAdvantage),
+        ("numpy, Q moves every step", load("ucb-hoeffding")),
+    ):
         for sizes in (2, 2, 2), (3, 2, 3):
             mdp, episodes = dirichlet(*sizes), 200_000 // sizes[2]
             with_claims = partial(checked, mdp, episodes, "python", agent, scored=False)
             ratio, _, alone = race(with_claims, partial(work.agent_alone, mdp, episodes, agent), 5)
-            row(f"all claims on plain Python ({name}), {sizes}", "<= 1.5", f"{ratio:.2f}", f"{200 / alone:.0f}k steps/s alone")
+            row(
+                f"all claims on plain Python ({name}), {sizes}",
+                "<= 1.5",
+                f"{ratio:.2f}",
+                f"{200 / alone:.0f}k steps/s alone",
+            )
 
 
 def leap():
     dense = partial(unchecked, dirichlet(), 10**12, "leap")
     ratio, _, time_taken = race(partial(unchecked, dirichlet(), 10**7, "step"), dense)
-    row("`leap` beside `step`, 10^12 episodes, (5, 3, 5)", ">= 30,000", f"{ratio * 1e5:,.0f}", f"{time_taken:.2f} s")
+    row(
+        "`leap` beside `step`, 10^12 episodes, (5, 3, 5)",
+        ">= 30,000",
+        f"{ratio * 1e5:,.0f}",
+        f"{time_taken:.2f} s",
+    )
     ratio, *_ = race(partial(unchecked, work.rarely_reached(), 10**12, "leap"), dense, 5)
     row("`leap`, states reached with 10^-6, beside dense", "<= 3", f"{ratio:.2f}")
     ratio, *_ = race(partial(unchecked, dirichlet(), 10**15, "leap"), dense, 5)
@@ -80,12 +104,25 @@ def leap():
 
 def auto():
     worst = 1
-    for sizes, lengths in ((2, 2, 2), (4, 5, 6, 7)), ((5, 3, 5), (5, 6, 7)), ((10, 5, 10), (6, 7, 7.7)):
+    for sizes, lengths in (
+        ((2, 2, 2), (4, 5, 6, 7)),
+        ((5, 3, 5), (5, 6, 7)),
+        ((10, 5, 10), (6, 7, 7.7)),
+    ):
         for power in lengths:
             mdp, episodes = dirichlet(*sizes), int(10**power)
-            pick = fastest(ucbadv.UCBAdvantage(ucbadv.Problem(*sizes, episodes, 0.1, 0)), mdp, episodes)
+            pick = fastest(
+                ucbadv.UCBAdvantage(ucbadv.Problem(*sizes, episodes, 0.1, 0)), mdp, episodes
+            )
             other = {"step": "leap", "leap": "step"}[pick]
-            worst = max(worst, race(partial(unchecked, mdp, episodes, pick), partial(unchecked, mdp, episodes, other), 1)[0])
+            worst = max(
+                worst,
+                race(
+                    partial(unchecked, mdp, episodes, pick),
+                    partial(unchecked, mdp, episodes, other),
+                    1,
+                )[0],
+            )
     row("`auto` beside the faster engine, worst of 10 sizes", "1", f"{worst:.2f}")
 
 
@@ -96,19 +133,44 @@ def solver():
     theirs = DiscreteDP(mdp.rewards[0].copy(), mdp.transitions[0].copy(), 1.0)
     gap = abs(backward_induction(theirs, 100)[0] - ucbadv.solve(mdp).v).max()
     ratio, *_ = race(partial(backward_induction, theirs, 100), partial(ucbadv.solve, mdp), 21)
-    row("`solve` beside QuantEcon, (500, 6, 100), speed", ">= 1", f"{ratio:.2f}", f"values differ by {gap:.0e}")
+    row(
+        "`solve` beside QuantEcon, (500, 6, 100), speed",
+        ">= 1",
+        f"{ratio:.2f}",
+        f"values differ by {gap:.0e}",
+    )
 
 
 def command(*arguments, python=sys.executable):
-    return subprocess.run([python, *arguments], capture_output=True, text=True, check=True, cwd=ROOT).stdout
+    return subprocess.run(
+        [python, *arguments], capture_output=True, text=True, check=True, cwd=ROOT
+    ).stdout
 
 
 def commands():
     ucbadv_command = partial(command, "-m", "invariants")
-    row("`ucbadv check`", "about 20 s", f"{seconds(partial(ucbadv_command, 'check', '--seed', '0')):.0f} s")
-    fuzz = "fuzz", "examples/from_scratch.py:Agent", "--time", "2m", "--seed", "0", "--json", "--workers"
+    row(
+        "`ucbadv check`",
+        "about 20 s",
+        f"{seconds(partial(ucbadv_command, 'check', '--seed', '0')):.0f} s",
+    )
+    fuzz = (
+        "fuzz",
+        "examples/from_scratch.py:Agent",
+        "--time",
+        "2m",
+        "--seed",
+        "0",
+        "--json",
+        "--workers",
+    )
     one, two = (json.loads(ucbadv_command(*fuzz, workers))["cases"] for workers in "12")
-    row("`fuzz` cases in 2 minutes, 2 workers beside 1", ">= 1.8", f"{two / one:.2f}", f"{two:,} and {one:,}")
+    row(
+        "`fuzz` cases in 2 minutes, 2 workers beside 1",
+        ">= 1.8",
+        f"{two / one:.2f}",
+        f"{two:,} and {one:,}",
+    )
 
 
 def memory():
@@ -117,8 +179,14 @@ def memory():
         return int(command("-c", f"from benchmarks.workloads import *; {code}{report}")) / 1024
 
     for engine, episodes in ("leap", 10**12), ("step", 2 * 10**7), ("python", 10**5):
-        usual, tenfold = (peak(f"checked(dirichlet(), {n}, {engine!r})") for n in (episodes, 10 * episodes))
-        row(f"peak memory on `{engine}`, {episodes:.0e} episodes and ten times that", "flat, < 300 MB", f"{usual:.0f}, {tenfold:.0f} MB")
+        usual, tenfold = (
+            peak(f"checked(dirichlet(), {n}, {engine!r})") for n in (episodes, 10 * episodes)
+        )
+        row(
+            f"peak memory on `{engine}`, {episodes:.0e} episodes and ten times that",
+            "flat, < 300 MB",
+            f"{usual:.0f}, {tenfold:.0f} MB",
+        )
     taxi = "m = ucbadv.from_gymnasium('Taxi-v4', 200); ucbadv.solve(m); unchecked(m, 10**4, 'auto')"
     row("peak memory, Taxi at H = 200, solved and run", "< 500 MB", f"{peak(taxi):.0f} MB")
 
@@ -128,7 +196,12 @@ def rlberry(python):
     for agent, episodes, target in ("ucb-advantage", 10**7, ">= 3,000"), ("ucbvi", 10**6, ""):
         run = partial(unchecked, dirichlet(), episodes, "step", load(agent))
         ours = 5 * episodes / np.median([seconds(run) for _ in range(3)])
-        row(f"{agent} on `step` beside rlberry's UCBVI, (5, 3, 5)", target, f"{ours / theirs:,.0f}", f"{ours:.2g} and {theirs:.2g} steps/s")
+        row(
+            f"{agent} on `step` beside rlberry's UCBVI, (5, 3, 5)",
+            target,
+            f"{ours / theirs:,.0f}",
+            f"{ours:.2g} and {theirs:.2g} steps/s",
+        )
 
 
 def main(

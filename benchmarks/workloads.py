@@ -45,6 +45,7 @@ def checked(mdp, episodes, engine, factory=ucbadv.UCBAdvantage, claims=None, sco
     outcome = play(subject, case, subject.claims, on_frames=on_frames)
     assert outcome.episodes == episodes
     assert not outcome.violations
+    return outcome
 
 
 def sampling_only(mdp, episodes):
@@ -56,7 +57,7 @@ def sampling_only(mdp, episodes):
 def _walk(law, policy, episodes, rng):
     total, A = 0, np.uint64(law.n_actions)
     for _ in range(episodes):
-        s = np.uint64(draw_successor(law, len(law.offset) - 2, rng.random()))
+        s = np.uint64(draw_successor(law, np.uint64(len(law.offset) - 2), rng.random()))
         for h in range(len(policy)):
             row = np.uint64(law.first_row[h]) + s * A + np.uint64(policy[h, s])
             s = np.uint64(draw_successor(law, row, rng.random()))

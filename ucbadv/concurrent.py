@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ucbadv.agents.ucb_advantage import UCBAdvantage
+from ucbadv.agents.ucb_advantage import N_STAGE, UCBAdvantage
 from ucbadv.arrays import Floats, Ints
 from ucbadv.errors import InputError, real_number, whole_number
 from ucbadv.mdp import MDP
@@ -89,5 +89,5 @@ def _feed(agent: UCBAdvantage, mdp: MDP, path: list[int]) -> bool:
     for h in range(mdp.horizon):
         s, a, next_state = path[2 * h : 2 * h + 3]
         agent.observe(h, s, a, mdp.rewards.item(h, s, a), next_state)
-        ended |= agent.n_stage.item(h, s, a) == 0
+        ended |= agent.sums.item(h, s, a, N_STAGE) == 0
     return ended

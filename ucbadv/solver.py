@@ -22,14 +22,17 @@ class Solution:
 def solve(mdp: MDP) -> Solution:
     """Q*[h] = r[h] + P[h] V*[h + 1], V*[h] = max_a Q*[h], from V*[H] = 0."""
     H, S, A = mdp.rewards.shape
-    q = mdp.rewards.copy()
-    v = np.zeros((H + 1, S))
+    q = np.empty((H, S, A))
+    q[-1] = 0
+    v, policy, states = np.zeros((H + 1, S)), np.empty((H, S), np.int64), np.arange(S)
     for h in reversed(range(H)):
         if h + 1 < H:
             # One matrix-vector product is faster than S small ones.
-            q[h] += (mdp.transitions[h].reshape(S * A, S) @ v[h + 1]).reshape(S, A)
-        v[h] = q[h].max(axis=1)
-    return Solution(q, v, q.argmax(axis=2))
+            np.dot(mdp.transitions[h].reshape(S * A, S), v[h + 1], out=q[h].reshape(S * A))
+        q[h] += mdp.rewards[h]
+        policy[h] = q[h].argmax(axis=1)
+        v[h] = q[h][states, policy[h]]  # numpy's max along a short axis takes longer than both
+    return Solution(q, v, policy)
 
 
 def evaluate(mdp: MDP, policy: ArrayLike) -> Floats:

@@ -1,6 +1,9 @@
 """Actions maximise Q."""
 
 from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
 
 from invariants.claims.base import Claim, Comparison
 from ucbadv.engines.frames import Frames
@@ -16,9 +19,11 @@ class Greedy(Claim):
 
     def comparisons(self, frames: Frames) -> Iterator[Comparison]:
         q, taken = frames.before("q"), frames.now("visits") - frames.before("visits")
-        best = q.max(axis=3, keepdims=True)
+        # numpy is slow to reduce along a short last axis.
+        actions = np.moveaxis(q[..., None], 3, 0)
+        best = reduce(np.maximum, actions)
         # The fast engines take the argmax themselves, which says nothing about the agent's `act`.
-        tested = self.truth.engine == "python" and taken * (q < best).any(axis=3, keepdims=True)
+        tested = self.truth.engine == "python" and taken * (reduce(np.minimum, actions) < best)
         yield Comparison(
             "Q of the action taken",
             q,

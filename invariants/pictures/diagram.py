@@ -48,7 +48,13 @@ def diagram(mdp: MDP, marked: tuple[int, ...]) -> Figure:
             axes.text(x, y, label, centred, bbox=box("round", colour(a), marked == (h, s, a)))
             for successor in np.flatnonzero(mdp.transitions[h, s, a]) if h + 1 < H else ():
                 p, x0 = mdp.transitions[h, s, a, successor], x + 0.15
-                arrow = {"arrowstyle": "->", "color": colour(a), "lw": 0.6 + p, "shrinkB": 12, "shrinkA": 0}
+                arrow = {
+                    "arrowstyle": "->",
+                    "color": colour(a),
+                    "lw": 0.6 + p,
+                    "shrinkB": 12,
+                    "shrinkA": 0,
+                }
                 axes.annotate("", (h + 1, successor), (x0, y), arrowprops=arrow)
                 if p < 1:
                     where = x0 + 0.35 * (h + 1 - x0), y + 0.35 * (successor - y)

@@ -1,7 +1,7 @@
 """UCB-Advantage: Algorithm 1 of Zhang, Zhou and Ji (2020), arXiv:2004.10019.
 
 Steps are 0-based, so the paper's H - h + 1 is H - h. Its accumulators with a check mark end
-in `_stage` here.
+in _STAGE here.
 """
 
 import math
@@ -14,6 +14,8 @@ from ucbadv.problem import Problem
 
 #: Lemma 5 ends with n beta <= 240 sqrt(H^5 S A iota n) + 3 S A H^3; this solves it for n.
 C4 = 57610
+#: The accumulators of one (h, s, a) lie side by side, so that a step touches one cache line.
+N, N_STAGE, MU_STAGE, UPSILON_STAGE, SIGMA_STAGE, MU_REF, SIGMA_REF = range(7)
 
 
 class UCBAdvantage(BuiltinAgent):
@@ -63,15 +65,13 @@ class UCBAdvantage(BuiltinAgent):
         self.v_ref = np.full((H, S), float(H))
         self.current_stage_length = np.full(shape, H, np.int64)
         self.n_state = np.zeros((H, S), np.int64)
-        self.n, self.n_stage = np.zeros((2, *shape), np.int64)
-        self.mu_stage, self.sigma_stage, self.upsilon_stage = np.zeros((3, *shape))
-        self.mu_ref, self.sigma_ref = np.zeros((2, *shape))
+        self.sums = np.zeros((H, S, A, 7))
         self.rule_wins = np.zeros((H, 2), np.int64)
 
     def observe(self, h: int, s: int, a: int, reward: float, next_state: int) -> bool:
         self.accumulate(h, s, a, next_state, 1)
         changed = False
-        if self.n_stage[h, s, a] == self.current_stage_length[h, s, a]:
+        if self.sums[h, s, a, N_STAGE] == self.current_stage_length[h, s, a]:
             changed = self.end_stage(h, s, a, reward)
         visits = self.n_state[h, s]
         if visits == self.next_reference_visit(visits - 1):
@@ -85,28 +85,29 @@ class UCBAdvantage(BuiltinAgent):
         if h + 1 < self.horizon:
             v, v_ref = self.v[h + 1, next_state], self.v_ref[h + 1, next_state]
         advantage = v - v_ref
-        at = h, s, a
         self.n_state[h, s] += count
-        self.n[at] += count
-        self.n_stage[at] += count
-        self.mu_stage[at] += count * advantage
-        self.upsilon_stage[at] += count * v
-        self.sigma_stage[at] += count * advantage * advantage
-        self.mu_ref[at] += count * v_ref
-        self.sigma_ref[at] += count * v_ref * v_ref
+        sums = self.sums[h, s, a]
+        sums[N] += count
+        sums[N_STAGE] += count
+        sums[MU_STAGE] += count * advantage
+        sums[UPSILON_STAGE] += count * v
+        sums[SIGMA_STAGE] += count * advantage * advantage
+        sums[MU_REF] += count * v_ref
+        sums[SIGMA_REF] += count * v_ref * v_ref
 
     def end_stage(self, h: int, s: int, a: int, reward: float) -> bool:
         """Update Q and V by the better of the two rules, and start the next stage."""
         at = h, s, a
-        n, n_stage = float(self.n[at]), float(self.n_stage[at])
-        mean_ref, mean_stage = self.mu_ref[at] / n, self.mu_stage[at] / n_stage
+        sums = self.sums[at]
+        n, n_stage = sums[N], sums[N_STAGE]
+        mean_ref, mean_stage = sums[MU_REF] / n, sums[MU_STAGE] / n_stage
         # Rounding can take either difference below 0.
-        var_ref = max(self.sigma_ref[at] / n - mean_ref * mean_ref, 0.0)
-        var_stage = max(self.sigma_stage[at] / n_stage - mean_stage * mean_stage, 0.0)
+        var_ref = max(sums[SIGMA_REF] / n - mean_ref * mean_ref, 0.0)
+        var_stage = max(sums[SIGMA_STAGE] / n_stage - mean_stage * mean_stage, 0.0)
         b = self.advantage_bonus(h, n, n_stage, var_ref, var_stage)
         b_bar = self.hoeffding_bonus(h, n_stage)
 
-        standard = reward + self.upsilon_stage[at] / n_stage + b_bar
+        standard = reward + sums[UPSILON_STAGE] / n_stage + b_bar
         advantage = reward + mean_ref + mean_stage + b
         old = self.q[at]
         # Unlike min, np.minimum lets a NaN through to the checks.
@@ -115,8 +116,7 @@ class UCBAdvantage(BuiltinAgent):
         if self.q[at] < old:
             self.rule_wins[h, 1 if advantage < standard else 0] += 1
 
-        self.n_stage[at] = 0
-        self.mu_stage[at] = self.upsilon_stage[at] = self.sigma_stage[at] = 0.0
+        sums[N_STAGE] = sums[MU_STAGE] = sums[UPSILON_STAGE] = sums[SIGMA_STAGE] = 0.0
         self.current_stage_length[at] = self.next_stage_length(self.current_stage_length[at])
         return self.q[at] != old
 

@@ -188,12 +188,15 @@ def count_visits(visits: Ints, law: Law, counts: Ints, path: Ints) -> float:
 
 @kernel(_nrt=False)
 def tighten(
-    budget: Ints, policy: Ints, stages: tuple[Ints, Ints], states: tuple[Ints, Ints]
+    budget: Ints, policy: Ints, stages: tuple[Floats, Ints], states: tuple[Ints, Ints]
 ) -> None:
     """Lower each budget to the visits left in its stage, and to those left until V_ref is set."""
     (n_stage, stage_length), (n_state, reference_visit) = stages, states
     for h, s in np.ndindex(policy.shape):
         a = policy[h, s]
-        for left in stage_length[h, s, a] - n_stage[h, s, a], reference_visit[h, s] - n_state[h, s]:
+        for left in (
+            stage_length[h, s, a] - int(n_stage[h, s, a]),
+            reference_visit[h, s] - n_state[h, s],
+        ):
             if left > 0:  # a count that has been passed never comes
                 budget[h, s] = min(budget[h, s], left)

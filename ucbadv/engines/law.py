@@ -20,6 +20,7 @@ class Law(NamedTuple):
     successor: Ints
     probability: Floats
     cumulative: Floats
+    n_states: int
     n_actions: int
     tilted_step: int  # -1 if none is
     log_ratio: Floats  # (S, A, S): ln(P / P') at the tilted step
@@ -52,4 +53,6 @@ def law_of(mdp: MDP, tilt: tuple[int, Floats] | None = None) -> Law:
     cumulative = np.minimum(rows.cumsum(axis=1)[possible], 1.0)
     cumulative[offset[1:] - 1] = 1.0  # above every uniform draw, however the sum was rounded
     successor = np.ascontiguousarray(np.nonzero(possible)[1])
-    return Law(first_row, offset, successor, rows[possible], cumulative, A, tilted_step, log_ratio)
+    return Law(
+        first_row, offset, successor, rows[possible], cumulative, S, A, tilted_step, log_ratio
+    )

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ucbadv.agents.ucb_advantage import N_STAGE
 from ucbadv.arrays import Floats, Ints
 from ucbadv.engines import blocks
 from ucbadv.engines.base import Engine
@@ -116,7 +117,7 @@ class _Learner:
         self.reference_visit[h, s] = min(visit, INT64_MAX)
 
     def tighten(self, budget: Ints, policy: Ints) -> None:
-        stages = self.agent.n_stage, self.agent.current_stage_length
+        stages = self.agent.sums[..., N_STAGE], self.agent.current_stage_length
         blocks.tighten(budget, policy, stages, (self.agent.n_state, self.reference_visit))
 
     def learn(self, counts: Ints, path: list[int], rewards: Floats) -> None:

@@ -2,19 +2,19 @@
 
 import operator
 from bisect import bisect_right
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ucbadv.arrays import Floats, Ints
 from ucbadv.engines.base import Engine
+from ucbadv.engines.camera import Camera
 from ucbadv.engines.law import Law
-from ucbadv.engines.tables import read_table
 from ucbadv.errors import AgentError, InputError
 from ucbadv.mdp import MDP
 
-BATCH_STEPS = 8192
+BATCH_STEPS = 2**14
 
 
 class PythonEngine(Engine):
@@ -60,15 +60,14 @@ class PythonEngine(Engine):
             ends, snapshots = self._episodes(starts.tolist(), draws[:, 1:].ravel().tolist(), moves)
         finally:  # if the agent raised, the episodes before that still count
             done = len(moves) // (2 * H)
-            rest = np.array(moves[: done * 2 * H], np.int64).reshape(done, 2 * H)
+            rest = np.fromiter(moves, np.int64, done * 2 * H).reshape(done, 2 * H)
             paths = np.column_stack([starts[:done], rest])
             self.episode += done
             if self.transcript is not None:
                 self.transcript += paths.tolist()
         stacks = self._count(paths, np.array(ends), law)
-        for (name, shape), column in zip(
-            self.watch.items(), zip(*snapshots, strict=True), strict=True
-        ):
+        for i, (name, shape) in enumerate(self.watch.items()):
+            column = snapshots[i :: len(self.watch)]
             stacks[name] = np.frombuffer(b"".join(column)).reshape(-1, *shape)
         if "policy" not in stacks:
             stacks["policy"] = stacks["q"].argmax(axis=3)
@@ -76,13 +75,14 @@ class PythonEngine(Engine):
 
     def _episodes(
         self, starts: list[int], draws: list[float], moves: list[int]
-    ) -> tuple[list[int], list[list[bytes]]]:
+    ) -> tuple[list[int], list[bytes]]:
         """The hot loop. Appends to `moves`; returns the episodes snapshotted and the snapshots."""
         act, observe, layers = self.agent.act, self.agent.observe, list(enumerate(self._rows))
-        readers = [_reader(self.agent, name, shape) for name, shape in self.watch.items()]
+        camera = Camera(self.agent, self.watch)
         draw = iter(draws).__next__
-        ends, snapshots = [], []
-        last = [read() for read in readers]
+        ends: list[int] = []
+        snapshots: list[bytes] = []
+        moved, always, last = camera.moved, self.every_episode, len(starts)
         for played, s in enumerate(starts, 1):
             for h, layer in layers:
                 choice = act(h, s)
@@ -94,10 +94,9 @@ class PythonEngine(Engine):
                 observe(h, s, a, reward, next_state)
                 moves += a, next_state
                 s = next_state
-            tables = [read() for read in readers]
-            if tables != last or played == len(starts) or self.every_episode:
+            if moved() or always or played == last:
                 ends.append(played)
-                snapshots.append(last := tables)
+                snapshots += camera.snapshot  # flat, so the garbage collector has nothing to walk
         return ends, snapshots
 
     def _row(
@@ -136,30 +135,6 @@ class PythonEngine(Engine):
         episode = self.episode - len(paths) + ends
         self.log_weight, self.visits = float(log_weight[-1]), visits[-1]
         return {"episode": episode, "log_weight": log_weight, "visits": visits}
-
-
-def _reader(agent: object, name: str, shape: tuple[int, ...]) -> Callable[[], bytes]:
-    """A function that returns a table's float64 bytes. It runs every episode, so it is quick."""
-    get, float64, ndarray = operator.attrgetter(name), np.dtype(np.float64), np.ndarray
-    as_list, as_bytes = None, b""
-
-    def read() -> bytes:
-        nonlocal as_list, as_bytes
-        value = get(agent)
-        if type(value) is ndarray:
-            if value.dtype is float64 and value.shape == shape:
-                return value.tobytes()
-        elif type(value) is list:
-            try:
-                if value == as_list:
-                    return as_bytes
-            except ValueError:  # a list of arrays has no truth value
-                pass
-        table = read_table(agent, name, shape)
-        as_list, as_bytes = table.tolist() if type(value) is list else None, table.tobytes()
-        return as_bytes
-
-    return read
 
 
 def _force(path: list[int], draws: Floats, law: Law) -> None:

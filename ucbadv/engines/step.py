@@ -32,12 +32,13 @@ class StepEngine(Engine):
 
     @cached_property
     def _rewards(self) -> Floats:
-        return np.array(compact(self.mdp.rewards)).reshape(-1, *self.visits.shape[1:])
+        return compact(self.mdp.rewards).flatten()
 
     def _play(self, end: int, law: Law) -> dict[str, np.ndarray]:
         H, room = self.mdp.horizon, self.batch_frames
         steps = BATCH_STEPS if self.agent.updates_locally else BATCH_STEPS // self.visits.size
         end = min(end, self.episode + max(1, steps // H))
+        self._read_q()  # compiled code would index a q of the wrong shape blindly
         starts = np.empty(0, np.int64) if self.starts is None else self.starts
         live = {
             "visits": self.visits,
@@ -56,8 +57,9 @@ class StepEngine(Engine):
                 self.agent.q,
                 self.agent.updates_locally,
                 live["policy"],
-                self.visits,
-                (law, self._rewards, starts, self.rng),
+                self.visits.reshape(-1),
+                self.rng,  # inside a tuple, it would make numba type the whole tuple slowly
+                (law, self._rewards, starts),
                 (self.episode, end, self.log_weight),
                 (_as_words(live), _as_words(stacks), episode, log_weight, bool(self.watch)),
             )
@@ -82,13 +84,15 @@ def _as_words(tables: dict[str, np.ndarray]) -> tuple[Ints, ...]:
 
 
 @kernel(_nrt=False, forceinline=True)
-def draw_successor(law: Law, row: int, uniform: float) -> int:
+def draw_successor(law: Law, row: np.uint64, uniform: float) -> int:
     """Invert a row's distribution by counting, which has no branch to mispredict."""
-    first, end = np.uint64(law.offset[row]), np.uint64(law.offset[row + 1])
-    entry = first
+    first, end = np.uint64(law.offset[row]), np.uint64(law.offset[row + np.uint64(1)])
+    passed = 0
     for j in range(first, end - np.uint64(1)):
-        entry += np.uint64(law.cumulative[j] <= uniform)
-    return law.successor[entry]
+        passed += law.cumulative[j] <= uniform
+    if end - first == np.uint64(law.n_states):  # a full row spares us a trip to memory
+        return passed
+    return law.successor[first + np.uint64(passed)]
 
 
 @kernel(_nrt=False, forceinline=True)
@@ -108,30 +112,34 @@ def _play_episodes(
     local: bool,
     policy: Ints,
     visits: Ints,
-    world: tuple[Law, Floats, Ints, np.random.Generator],
+    rng: np.random.Generator,
+    world: tuple[Law, Floats, Ints],
     progress: tuple[int, int, float],
     camera: tuple[tuple[Ints, ...], tuple[Ints, ...], Ints, Floats, bool],
 ) -> int:
     """Play until the last episode or until the stacks are full. Returns the snapshots taken."""
-    law, rewards, starts, rng = world
+    law, rewards, starts = world
     episode, end, log_weight = progress
     tables, stacks, episodes, log_weights, watching = camera
-    H, S, A = visits.shape
+    H, S, A = q.shape
+    reward_stride = S * A if len(rewards) > S * A else 0  # stationary ones are stored once
     taken = 0
     while episode < end and taken < len(episodes):
         # Unsigned indices spare numba's test for negative ones at every access.
-        s = np.uint64(draw_successor(law, len(law.offset) - 2, rng.random()))
+        s = np.uint64(draw_successor(law, np.uint64(len(law.offset) - 2), rng.random()))
         if len(starts):
             s = np.uint64(starts[episode])
         changed = switched = False
         for h in range(H):
             a = np.uint64(policy[h, s])
-            row = np.uint64(law.first_row[h]) + s * np.uint64(A) + a
-            next_state = np.uint64(draw_successor(law, row, rng.random()))
-            visits[h, s, a] += 1
+            pair = s * np.uint64(A) + a
+            next_state = np.uint64(
+                draw_successor(law, np.uint64(law.first_row[h]) + pair, rng.random())
+            )
+            visits[np.uint64(h * S * A) + pair] += 1
             if h == law.tilted_step:
                 log_weight += law.log_ratio[s, a, next_state]
-            if agent.observe(h, s, a, rewards[min(h, len(rewards) - 1), s, a], next_state):
+            if agent.observe(h, s, a, rewards[np.uint64(h * reward_stride) + pair], next_state):
                 changed = True
                 switched |= _refresh(policy, q, h, s)
             s = next_state

@@ -1,0 +1,64 @@
+"""Regret on the hard family, with the gap tuned to each K: python -m benchmarks.scaling
+
+Each figure is the mean over all 8 instances and 3 seeds. The ablation is the same agent with the
+advantage rule switched off.
+"""
+
+import math
+
+import numpy as np
+
+import ucbadv
+from invariants.experiments import Job, cores, perform_all
+from ucbadv.mdps import hard, hard_gap
+
+H, S, A, INSTANCES, SEEDS = 6, 6, 2, 8, 3
+
+
+class StandardRuleOnly(ucbadv.UCBAdvantage):
+    def advantage_bonus(self, *arguments):
+        return math.inf
+
+
+AGENTS = {
+    "proof": "ucb-advantage",
+    "proof, ablated": "benchmarks.scaling:StandardRuleOnly",
+    "tuned": "ucb-advantage@iota=0.01,n0=1000",
+    "tuned, ablated": "benchmarks.scaling:StandardRuleOnly@iota=0.01,n0=1000",
+}
+
+
+def mean_regret(agent, episodes, gap):
+    jobs = [
+        Job(agent, hard(gap=gap, instance=i), (episodes,), 0.1, seed * INSTANCES + i, "leap")
+        for i in range(INSTANCES)
+        for seed in range(SEEDS)
+    ]
+    runs = perform_all(jobs, cores())[:, 0, 0].reshape(INSTANCES, SEEDS)
+    return runs.mean(), math.sqrt(runs.var(axis=1, ddof=1).mean() / runs.size)
+
+
+def table(powers, gap_at, references):
+    print(
+        f"| K | {' | '.join([*references, *AGENTS])} |\n|---|{'--:|' * (len(references) + len(AGENTS))}"
+    )
+    means = []
+    for power in powers:
+        K = 10**power
+        results = [mean_regret(agent, K, gap_at(K)) for agent in AGENTS.values()]
+        means.append([mean for mean, _ in results])
+        cells = [f"{value(K):.3g}" for value in references.values()]
+        cells += [f"{mean:.3g} ± {error / mean:.0%}" for mean, error in results]
+        print(f"| 10^{power} | {' | '.join(cells)} |", flush=True)
+    slopes = np.polyfit(powers, np.log10(means), 1)[0]
+    print(f"| exponent |{' |' * len(references)} {' | '.join(f'{x:.3f}' for x in slopes)} |\n")
+
+
+if __name__ == "__main__":
+    references = {
+        "lower bound": lambda K: math.sqrt(H**3 * S * A * K) / (48 * math.sqrt(6)),
+        # The good state pays for 2 steps, and a blind agent misses the gap in 7 instances of 8.
+        "no learning": lambda K: 2 * hard_gap(K) * K * (1 - 1 / INSTANCES),
+    }
+    table([4, 6, 8, 10, 12], hard_gap, references)
+    table([5, 6, 7, 8, 9, 10, 12], lambda K: 0.1, {})
