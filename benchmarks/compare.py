@@ -4,13 +4,11 @@ A stored baseline goes stale and belongs to one machine, so there is none. Each 
 suite, the two take turns, and whatever looks slow is timed again before it is blamed.
 """
 
-import io
 import json
 import os
 import statistics
 import subprocess
 import sys
-import tarfile
 import tempfile
 from collections import defaultdict
 from pathlib import Path
@@ -72,7 +70,7 @@ def main(revision: str):
     if archive.returncode:
         stop(f"git does not know the revision {revision!r}; fetch it, or name another with BASE=.")
     with tempfile.TemporaryDirectory() as folder:
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(folder, filter="data")
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         if not (Path(folder) / "benchmarks/test_speed.py").exists():
             print(f"{revision} has no benchmarks, so there is nothing to compare with.")
             return
@@ -84,9 +82,7 @@ def main(revision: str):
     for name, ratio in ratios.items():
         print(f"{ratio:5.2f}  {name.rpartition('::')[2]}{'  SLOWER' if ratio > LIMIT else ''}")
     slower = sum(ratio > LIMIT for ratio in ratios.values())
-    print(
-        f"{slower} of {len(ratios)} benchmarks take more than {LIMIT} times as long as at {revision}."
-    )
+    print(f"{slower} of {len(ratios)} benchmarks take over {LIMIT} times as long as at {revision}.")
     raise typer.Exit(int(slower > 0))
 
 

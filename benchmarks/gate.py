@@ -7,6 +7,7 @@ than real use, where both sides share their seeds.
 """
 
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -37,20 +38,32 @@ def with_more_regret(factory, constant, usual):
     return worse, regrets(worse, seeds) / base
 
 
-def verdicts(new, old, trials=100):
-    found = Counter()
+def inflated(baseline):
+    """The hardest 10%: spread evenly, so that no one MDP stands out."""
+    results = {
+        name: metrics | {"regret": 1.1 * metrics["regret"]}
+        for name, metrics in baseline.results.items()
+    }
+    return replace(baseline, results=results)
+
+
+def verdicts(agent, worse, trials=100):
+    """For the agent itself, its results times 1.1, and the worse agent."""
+    found = Counter(), Counter(), Counter()
     for start in range(0, 2 * trials * DEFAULT_SEEDS, 2 * DEFAULT_SEEDS):
-        middle = start + DEFAULT_SEEDS
-        first = measure(new, SUITE, range(start, middle))
-        found[judge(first, measure(old, SUITE, range(middle, middle + DEFAULT_SEEDS))).verdict] += 1
-    return " / ".join(str(found[verdict]) for verdict in ("fail", "inconclusive", "pass"))
+        seeds = range(start, start + 2 * DEFAULT_SEEDS)
+        old, same = measure(agent, SUITE, seeds[::2]), measure(agent, SUITE, seeds[1::2])
+        for tally, new in zip(
+            found, (same, inflated(same), measure(worse, SUITE, seeds[1::2])), strict=True
+        ):
+            tally[judge(new, old).verdict] += 1
+    return [" / ".join(str(tally[v]) for v in ("fail", "inconclusive", "pass")) for tally in found]
 
 
 if __name__ == "__main__":
-    print(
-        "| agent | itself: fail / inconclusive / pass | 10% more regret: the same | true ratios |"
-    )
-    print("|---|---|---|---|")
+    print("Verdicts as fail / inconclusive / pass.\n")
+    print("| agent | itself | each regret times 1.1 | bonus raised for 10% more | its ratios |")
+    print("|---|---|---|---|---|")
     for name, constant, usual in (
         ("ucb-advantage@iota=50", "iota", 50),
         ("ucb-advantage@iota=1", "iota", 1),
@@ -59,6 +72,4 @@ if __name__ == "__main__":
         agent = load(name)
         worse, ratios = with_more_regret(agent, constant, usual)
         true = ", ".join(f"{ratio:.2f}" for ratio in ratios)
-        print(
-            f"| {name} | {verdicts(agent, agent)} | {verdicts(worse, agent)} | {true} |", flush=True
-        )
+        print(f"| {name} | {' | '.join(verdicts(agent, worse))} | {true} |", flush=True)

@@ -21,10 +21,16 @@ class StandardRuleOnly(ucbadv.UCBAdvantage):
 
 
 AGENTS = {
-    "proof": "ucb-advantage",
-    "proof, ablated": "benchmarks.scaling:StandardRuleOnly",
-    "tuned": "ucb-advantage@iota=0.01,n0=1000",
-    "tuned, ablated": "benchmarks.scaling:StandardRuleOnly@iota=0.01,n0=1000",
+    f"{label}{suffix}": f"{agent}{constants}"
+    for label, constants in (
+        ("proof", ""),
+        ("iota=1", "@iota=1,n0=200"),
+        ("iota=0.01", "@iota=0.01,n0=200"),
+    )
+    for suffix, agent in (
+        ("", "ucb-advantage"),
+        (", ablated", "benchmarks.scaling:StandardRuleOnly"),
+    )
 }
 
 
@@ -39,16 +45,15 @@ def mean_regret(agent, episodes, gap):
 
 
 def table(powers, gap_at, references):
-    print(
-        f"| K | {' | '.join([*references, *AGENTS])} |\n|---|{'--:|' * (len(references) + len(AGENTS))}"
-    )
+    columns = [*references, *AGENTS]
+    print(f"| K | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}")
     means = []
     for power in powers:
         K = 10**power
         results = [mean_regret(agent, K, gap_at(K)) for agent in AGENTS.values()]
         means.append([mean for mean, _ in results])
-        cells = [f"{value(K):.3g}" for value in references.values()]
-        cells += [f"{mean:.3g} ± {error / mean:.0%}" for mean, error in results]
+        cells = [f"{value(K):.2g}" for value in references.values()]
+        cells += [f"{mean:.2g} ±{error / mean:.0%}" for mean, error in results]
         print(f"| 10^{power} | {' | '.join(cells)} |", flush=True)
     slopes = np.polyfit(powers, np.log10(means), 1)[0]
     print(f"| exponent |{' |' * len(references)} {' | '.join(f'{x:.3f}' for x in slopes)} |\n")
@@ -61,4 +66,4 @@ if __name__ == "__main__":
         "no learning": lambda K: 2 * hard_gap(K) * K * (1 - 1 / INSTANCES),
     }
     table([4, 6, 8, 10, 12], hard_gap, references)
-    table([5, 6, 7, 8, 9, 10, 12], lambda K: 0.1, {})
+    table([5, 6, 7, 8, 10, 12], lambda K: 0.1, {})

@@ -24,6 +24,8 @@ from ucbadv.mdp import MDP
 
 #: Rounds take these budgets in turn: quick ones for breadth, long ones for depth.
 BUDGETS = (0.1, 0.1, 0.3, 0.3, 1.0, 1.0, 4.0)
+#: Seconds to wait for running tasks once the time is up.
+GRACE = 300
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,9 @@ class Campaign:
                     running[workers.submit(task, self.order, left)] = task
                 if not running:
                     break
+                if left < -GRACE:
+                    self._doubt = "A worker stopped answering; run `ucbadv check` to see why."
+                    break
                 for future in wait(running, 0.25, FIRST_COMPLETED).done:
                     self._collect(running[future], future, workers.death)
                     del running[future]
@@ -136,7 +141,7 @@ class Campaign:
         return Round(self._rounds, self.seed, share_of(self.alpha, self._rounds), skip)
 
     def _collect(self, task: Task, future: Future[Any], death: type[BaseException]) -> None:
-        if isinstance(future.exception(), death):
+        if future.cancelled() or isinstance(future.exception(), death):
             self._mourn(task)
             return
         found: Findings = future.result()

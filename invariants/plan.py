@@ -6,7 +6,7 @@ the plan mixes many short runs with a few long ones on tiny MDPs, and goes deep 
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -54,7 +54,7 @@ class Family:
     mode: Mode = "alone"
     #: A case stops here even if it has episodes left.
     max_work: float = 1e6
-    lowerable: frozenset[str] = field(default_factory=frozenset)
+    lowerable: frozenset[str] = frozenset()
 
     @property
     def draws(self) -> st.SearchStrategy[Draw]:
@@ -133,6 +133,14 @@ _UPDATES = [
 ]
 
 
+#: Every agent plays these in Python, through its own `act`. The bandit is the soonest that two
+#: actions can be told apart, so `greedy` is exercised on every seed.
+_ACTING = [
+    Family(st.just(MDP(np.ones((1, 2, 1)), [[0, 1]], horizon=1)), 1, [Rung(5e4, 0.9)]),
+    Family(_CHOICES, 8, _UPDATES[:2]),
+]
+
+
 def _unlucky(*lengths: float) -> list[Rung]:
     kinds = (
         Rung(0, 1e-100, "stage"),
@@ -147,7 +155,6 @@ def _stepwise() -> list[Family]:
     """For a plain Python agent: a little over two million steps."""
     return [
         Family(_COINS, 12, _unlucky(4e3)),
-        Family(_CHOICES, 10, _UPDATES[:2]),
         Family(_TINY, 16, _UPDATES),
         Family(forks(max_horizon=10), 8, _unlucky(1e4)),
         Family(_COINS, 4, _unlucky(4e4)),
@@ -160,7 +167,7 @@ def _stepwise() -> list[Family]:
 
 
 def _fast(engine: str) -> list[Family]:
-    """For an agent that `step` or `leap` runs. A few cases still call its own `act`."""
+    """For an agent that `step` or `leap` runs."""
     if engine == "leap":
         deep = [Rung(1e15, STRICT), Rung(1e14, 0.9, "streaks"), Rung(1e15, STRICT), Rung(1e7, 0.1)]
         unlucky = _unlucky(1e4, 1e6, 2e9)
@@ -170,9 +177,9 @@ def _fast(engine: str) -> list[Family]:
     else:
         deep = [Rung(4e5, STRICT), Rung(1e5, 0.9, "streaks"), Rung(1e5, STRICT)]
         unlucky = _unlucky(4e3, 4e4, 4e5)
-        sharp = st.just(_rare_fork()), 4, _unlucky(1e6)
-    return [
-        Family(_CHOICES, 10, _UPDATES[:2]),
+        # UCBVI's Q first moves at a coin after some 10^5 episodes.
+        sharp = st.just(_rare_fork()), 5, [Rung(8e6, 0.01), *_unlucky(1e6)]
+    fast = [
         Family(_COINS, 36, unlucky, engine),
         Family(forks(min_horizon=3, max_horizon=5), 12, unlucky, engine),
         Family(*sharp, engine),
@@ -181,6 +188,7 @@ def _fast(engine: str) -> list[Family]:
         Family(_TINY, 12, unlucky, engine),
         Family(_TALL, 2, deep, engine),
     ]
+    return [replace(family, max_work=2e5) for family in fast] if engine == "leap" else fast
 
 
 def _comparisons(engine: str) -> list[Family]:
@@ -193,7 +201,7 @@ def _comparisons(engine: str) -> list[Family]:
     ]
     short = Family(_SMALL, 60, early)
     if engine == "leap":
-        return [short, *_fast(engine)[1:]]
+        return [short, *_fast(engine)]
     later = [Rung(2e4, 0.9, "fair", {"n0": 2000}), Rung(2e4, 0.5, "streaks"), Rung(2e4, 1e-30)]
     return [
         short,
@@ -234,7 +242,7 @@ def plan_for(subject: Subject, budget: float, mdp: MDP | None = None) -> list[Fa
         if mdp:
             plan += _on_one_mdp(mdp, engines, "alone")
         else:
-            plan += _stepwise() if engines == ["python"] else _fast(engines[-1])
+            plan += _ACTING + (_stepwise() if engines == ["python"] else _fast(engines[-1]))
     if Conformance in subject.claims:
         engines = subject.engines(replace(probe, mode="against"))
         families = _on_one_mdp(mdp, engines, "against") if mdp else _comparisons(engines[-1])
@@ -244,11 +252,14 @@ def plan_for(subject: Subject, budget: float, mdp: MDP | None = None) -> list[Fa
 
 
 def _scaled(family: Family, budget: float) -> Family:
-    """Work grows in proportion to the budget: by more cases, and step by step by longer ones."""
-    longer = 1.0 if family.engine == "leap" else math.sqrt(budget)
+    """Work follows the budget: by the number of cases and, step by step, also by their length."""
+    leaps = family.engine == "leap"
+    wanted = family.cases * (budget if leaps else math.sqrt(budget))
+    cases = max(math.ceil(wanted), min(family.cases, len(family.rungs)))
+    longer = budget * family.cases / cases
     return replace(
         family,
-        cases=math.ceil(family.cases * budget / longer),
-        rungs=[rung._replace(steps=rung.steps * longer) for rung in family.rungs],
-        max_work=family.max_work * math.sqrt(budget),
+        cases=cases,
+        rungs=family.rungs if leaps else [r._replace(steps=r.steps * longer) for r in family.rungs],
+        max_work=family.max_work * max(longer, math.sqrt(budget)),
     )

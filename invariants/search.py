@@ -21,8 +21,9 @@ from invariants.subject import Subject
 from invariants.trial import Outcome, play
 from ucbadv.mdp import MDP
 
-#: Work that reruns of weak violations may take, at a budget of 1.
-RERUN_WORK = 1e6
+#: At a budget of 1: the work that reruns of weak violations may take, and the work after which
+#: each case is cut short. Only an agent with far too many triggers gets that far.
+RERUN_WORK, MAX_WORK, CUT_SHORT = 1e6, 6e6, 5e3
 
 
 @dataclass
@@ -77,7 +78,7 @@ class Search:
         chancy = sum(not claim.sure for claim in subject.claims)
         self.log_bar = books.log_bar(self.total_cases * chancy, alpha)
         self._seeds = np.random.default_rng(seed)
-        self._rerun_work = RERUN_WORK * budget
+        self._rerun_work, self._work = RERUN_WORK * budget, MAX_WORK * max(budget, 0.25)
         self._deadline, self._first_failure_ends_it = math.inf, False
 
     def run(
@@ -150,7 +151,9 @@ class Search:
     def _try(self, case: Case, max_work: float) -> float:
         """Play a case and book it. Returns how promising it was."""
         claims = self._open_claims(case.mode)
+        max_work = min(max_work, max(self._work, CUT_SHORT))
         outcome = play(self.subject, case, claims, max_work=max_work, deadline=self._deadline)
+        self._work -= outcome.work
         found = Findings(outcome.evidence, cases=1, episodes=outcome.episodes)
         chancy = {claim.name: claim for claim in claims if not claim.sure}
         if books.hopeless(outcome.log_weight - math.log(case.delta), self.log_bar):

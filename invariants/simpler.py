@@ -91,7 +91,7 @@ def rounder_numbers(case: Case) -> Iterator[Case]:
     arrays = {"transitions": mdp.transitions, "rewards": mdp.rewards, "initial": mdp.initial}
     for name, array in arrays.items():
         # Rounding up keeps a tiny reward or chance that the failure needs.
-        for grid, rounding in product((1, 2, 4), (np.round, np.ceil)):
+        for grid, rounding in product((1, 2, 4), (np.rint, np.ceil)):
             if (array * grid == np.round(array * grid)).all():
                 break
             rounded = rounding(array * grid) / grid

@@ -14,7 +14,7 @@ from invariants import targets
 from invariants.case import Case
 from invariants.claims import Claim, Claims, claims_for
 from invariants.guard import Stalled, time_limit
-from ucbadv.engines.choice import engine_class, engines_for
+from ucbadv.engines.choice import engine_class, safe_engines
 from ucbadv.engines.pair import Pair
 from ucbadv.errors import InputError, real_number
 from ucbadv.mdp import MDP
@@ -49,10 +49,7 @@ class Subject:
             raise
         except (Exception, SystemExit, Stalled):
             return ["python"]  # the search meets the same error, and reports it with its case
-        able = engines_for(agent)
-        if "step" in able and agent.replaced_methods():
-            able.remove("step")  # it might not compile, and `leap` runs it
-        return able
+        return safe_engines(agent)
 
     @cached_property
     def lowerable(self) -> set[str]:

@@ -31,8 +31,9 @@ def reading(path: StrPath) -> Iterator[None]:
 def read_bytes(path: StrPath) -> bytes:
     with open(path, "rb") as file:
         # A pipe has no size, so the read is bounded too.
-        fits = os.fstat(file.fileno()).st_size <= MAX_FILE_BYTES
-        data = file.read(MAX_FILE_BYTES + 1) if fits else b""
+        size = os.fstat(file.fileno()).st_size
+        fits = size <= MAX_FILE_BYTES
+        data = file.read(size or MAX_FILE_BYTES + 1) if fits else b""
     if not fits or len(data) > MAX_FILE_BYTES:
         raise InputError(f"the file is over the limit of {MAX_FILE_BYTES >> 20} MiB.")
     return data

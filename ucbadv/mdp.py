@@ -1,5 +1,7 @@
 """A validated, immutable, finite-horizon MDP."""
 
+import math
+import numbers
 from functools import partial
 from typing import Any, NoReturn
 
@@ -46,6 +48,8 @@ class MDP:
     ) -> None:
         transitions = as_floats("transitions", transitions)
         rewards = as_floats("rewards", rewards)
+        if not (isinstance(reward_offset, numbers.Real) and math.isfinite(reward_offset)):
+            raise InputError(f"reward_offset must be a finite number, not {reward_offset!r}.")
         H, S, A = _sizes(transitions, rewards, horizon)
         initial = as_floats("initial", np.arange(S) == 0 if initial is None else initial)
         if initial.shape != (S,):
@@ -133,7 +137,9 @@ def _sizes(transitions: Floats, rewards: Floats, horizon: int | None) -> tuple[i
     if len(set(horizons.values())) > 1:
         found = ", ".join(f"{name} has {steps}" for name, steps in horizons.items())
         raise InputError(f"The shapes disagree on the number of steps: {found}. Make them equal.")
-    return horizons.popitem()[1], S, A
+    if (H := horizons.popitem()[1]) * S * A * S > 2**58:  # even a view must have a 64-bit size
+        raise InputError(f"A horizon of {H:g} is too long for any table; shorten it.")
+    return H, S, A
 
 
 def _distributions(name: str, rows: Floats) -> Floats:

@@ -48,6 +48,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
                 _abort(str(error))
             except MemoryError:
                 _abort("Out of memory; use a smaller MDP or horizon.")
+            except KeyboardInterrupt:
+                raise typer.Exit(130) from None
             except (typer.Exit, BrokenPipeError):
                 raise
             except Exception:  # left alone, Python would exit with 1, which means "fail"

@@ -73,7 +73,7 @@ class UCBAdvantage(BuiltinAgent):
         changed = False
         if self.sums[h, s, a, N_STAGE] == self.current_stage_length[h, s, a]:
             changed = self.end_stage(h, s, a, reward)
-        visits = self.n_state[h, s]
+        visits = int(self.n_state[h, s])
         if visits == self.next_reference_visit(visits - 1):
             self.v_ref[h, s] = self.v[h, s]
             changed = True
@@ -117,7 +117,7 @@ class UCBAdvantage(BuiltinAgent):
             self.rule_wins[h, 1 if advantage < standard else 0] += 1
 
         sums[N_STAGE] = sums[MU_STAGE] = sums[UPSILON_STAGE] = sums[SIGMA_STAGE] = 0.0
-        self.current_stage_length[at] = self.next_stage_length(self.current_stage_length[at])
+        self.current_stage_length[at] = self.next_stage_length(int(n_stage))
         return self.q[at] != old
 
     def advantage_bonus(

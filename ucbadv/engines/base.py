@@ -10,7 +10,7 @@ import numpy as np
 from ucbadv.arrays import Ints
 from ucbadv.engines.frames import Frames
 from ucbadv.engines.law import Law, law_of
-from ucbadv.engines.tables import read_table, require_finite, shape_of
+from ucbadv.engines.tables import has_policy, read_table, require_finite, shape_of
 from ucbadv.errors import AgentError
 from ucbadv.mdp import MDP
 
@@ -79,7 +79,7 @@ class Engine(ABC):
 
     def _snapshot(self) -> dict[str, Any]:
         tables = {n: read_table(self.agent, n, shape).copy() for n, shape in self.watch.items()}
-        if hasattr(self.agent, "policy") and not callable(self.agent.policy):
+        if has_policy(self.agent):
             policy = read_table(self.agent, "policy", self.visits.shape[:2]).copy()
         else:
             policy = self._read_q().argmax(axis=2)

@@ -7,6 +7,7 @@ from ucbadv.agents.base import BuiltinAgent
 from ucbadv.agents.ucb_advantage import UCBAdvantage
 from ucbadv.engines.base import Engine
 from ucbadv.engines.pair import members
+from ucbadv.engines.tables import has_policy
 from ucbadv.errors import InputError, whole_number
 from ucbadv.mdp import MDP
 
@@ -43,15 +44,19 @@ def engines_for(agent: Any) -> list[str]:
     return names
 
 
+def safe_engines(agent: Any) -> list[str]:
+    """Those to use unasked. A user's rule takes seconds to compile, and may not compile at all."""
+    able = engines_for(agent)
+    return [name for name in able if name != "step" or not agent.replaced_methods()]
+
+
 def _plain(agent: Any) -> bool:
-    return isinstance(agent, BuiltinAgent) and "q" in vars(agent) and not hasattr(agent, "policy")
+    return isinstance(agent, BuiltinAgent) and "q" in vars(agent) and not has_policy(agent)
 
 
 def fastest(agent: Any, mdp: MDP, episodes: int, start_changes: int = 0) -> str:
     """The engine that `auto` picks. It depends on sizes alone, so that a seed reproduces."""
-    able = engines_for(agent)
-    if "step" in able and agent.replaced_methods():
-        able.remove("step")  # a user's rule takes seconds to compile, and may not compile at all
+    able = safe_engines(agent)
     if "leap" not in able:
         return able[-1]
     H, S, A = mdp.rewards.shape

@@ -11,6 +11,7 @@ from ucbadv.arrays import Floats, Ints
 from ucbadv.engines.base import Engine
 from ucbadv.engines.camera import Camera
 from ucbadv.engines.law import Law
+from ucbadv.engines.tables import has_policy
 from ucbadv.errors import AgentError, InputError
 from ucbadv.mdp import MDP
 
@@ -35,7 +36,7 @@ class PythonEngine(Engine):
         starts: Ints | None = None,
     ) -> None:
         tables = {"q": "HSA", **(watch or {})}
-        if hasattr(agent, "policy") and not callable(agent.policy):
+        if has_policy(agent):
             tables["policy"] = "HS"
         super().__init__(agent, mdp, seed, watch=tables, starts=starts)
         self._law: Law | None = None

@@ -52,3 +52,9 @@ def coverage_of(agent: object) -> dict[str, int]:
     """The agent's optional `coverage`: its own counts of how often each of its branches ran."""
     counts = getattr(agent, "coverage", None)
     return {str(key): int(n) for key, n in counts.items()} if isinstance(counts, dict) else {}
+
+
+def has_policy(agent: object) -> bool:
+    """Whether it shows the optional table `policy`. A method of that name is something else."""
+    policy = getattr(agent, "policy", None)
+    return policy is not None and not callable(policy)

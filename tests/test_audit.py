@@ -1,0 +1,53 @@
+import json
+from fractions import Fraction
+from itertools import accumulate, product
+
+import pytest
+
+from invariants.audit import runs, tails
+from invariants.audit.step import Step
+from tests.helpers import cli, coin
+from ucbadv.exact import mp
+
+
+def test_exactly_the_three_known_steps_are_refuted():
+    steps = json.loads(cli("audit", "--no-n0", "--json").stdout)["steps"]
+    refuted = {step["name"]: step["witness"] for step in steps if step["verdict"] == "refuted"}
+    assert refuted == {
+        "stage-not-long": "H=4, stage=1: 4.0 > 3.0",  # e_1 = n = H
+        "ends-at-most-double": "H=1, stage=1: 1.5 > 1.0",  # x = H and y = 2H + 1
+        "log-step": "H=1, stage=1: 4.0 > 0.6667",
+    }
+    assert all((step["slack"] < 0) == (step["name"] in refuted) for step in steps)
+    slack = {step["name"]: step["slack"] for step in steps}
+    assert slack["weights"] == 0  # the first stage meets 1 + 1/H exactly
+    assert slack["sum-n-log"] == pytest.approx(float(1 - 1 / mp.log(3)))  # H = 1, N = 3
+
+
+def test_a_step_is_refuted_by_the_smallest_excess():
+    step = Step("", "", "", lambda: [(1, 2, {}), (1 + Fraction(1, 10**40), 1, {"n": 7})])
+    assert (step.run().verdict, step.run().witness[:3]) == ("refuted", "n=7")
+
+
+@pytest.mark.parametrize("x", [0.5, 1.25, 2.25])
+def test_the_exact_tails_agree_with_listing_every_path(x):
+    p, paths = mp.mpf(0.25), list(product((0, 1), repeat=7))
+
+    def chance(event):
+        walks = ((path, list(accumulate(toss - p for toss in path))) for path in paths)
+        return mp.fsum(
+            p ** sum(path) * (1 - p) ** (7 - sum(path)) for path, walk in walks if event(walk)
+        )
+
+    assert tails.crossing_chance(p, 7, x) == chance(lambda walk: max(walk) >= x)
+    assert tails.two_sided_tail(p, 7, x) == chance(lambda walk: abs(walk[-1]) >= x)
+
+
+def test_the_variance_of_a_coin():
+    assert runs.variances(coin(0.25))[:, 0, 0].tolist() == [0.1875, 0]
+
+
+def test_the_practical_n0_lies_far_below_the_proofs():
+    found = runs.practical_n0("random 3x2x3", seeds=1)
+    # No Q can move before a stage of over 4 iota > 500 visits.
+    assert 500 < found.fails_at < found.holds_at <= 1.25 * found.fails_at + 1 < found.proof / 1000

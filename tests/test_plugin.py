@@ -1,0 +1,86 @@
+import pytest
+
+import invariants
+from tests.helpers import ROOT
+
+
+@invariants.parametrize_with_claims(f"{ROOT}/examples/variant.py:Agent", budget=0.1, out=None)
+def test_the_example_variant(ucbadv_claim):
+    assert ucbadv_claim.exercised > 0
+
+
+AGENTS = """
+import numpy as np, invariants
+
+class Rising:
+    claims = ("optimism", "q-monotone", "greedy")
+    def __init__(self, problem):
+        self.q = np.full((problem.horizon, problem.n_states, problem.n_actions), 99.0)
+    def act(self, h, s):
+        return 0
+    def observe(self, h, s, a, reward, next_state):
+        self.q[h, s] += 1
+
+def broken(problem):
+    raise RuntimeError("oops")
+"""
+
+
+@pytest.fixture
+def suite(pytester):
+    def run(options, *flags, agent="Rising", runner=pytester.runpytest_inprocess):
+        decorator = f"@invariants.parametrize_with_claims({agent}, {options})"
+        pytester.makepyfile(test_mine=f"{AGENTS}\n{decorator}\ndef test_agent(): pass")
+        return runner("-v", "-p", "no:benchmark", "--ucbadv-budget=0.003", *flags)
+
+    return run
+
+
+def test_one_test_per_claim_and_inconclusive_is_not_green(suite):
+    result = suite("")
+    result.assert_outcomes(passed=1, failed=2)
+    result.stdout.fnmatch_lines(
+        [
+            "*test_agent?optimism? PASSED*",
+            "q-monotone: fail (seed 0).",
+            "def test_q_monotone_*",
+            "greedy: inconclusive*",
+        ]
+    )
+
+
+def test_expected_failures_and_options(suite, pytester):
+    flags = "--ucbadv-inconclusive=skip", "--ucbadv-seed=5", "--ucbadv-out=kept", "-rxs"
+    result = suite("seed=1, expected_failures={'q-monotone': 'it rises'}", *flags)
+    result.assert_outcomes(passed=1, xfailed=1, skipped=1)
+    result.stdout.fnmatch_lines(["XFAIL*it rises", "SKIPPED*seed 5*"])
+    assert len(list(pytester.path.glob("kept/*.json"))) == 1
+
+
+def test_an_expected_failure_must_fail(suite):
+    result = suite("claims='optimism,greedy', expected_failures={'optimism': 'a', 'greedy': 'b'}")
+    result.assert_outcomes(failed=2)
+    result.stdout.fnmatch_lines(["optimism passed, but was expected to fail: a"])
+
+
+def test_a_broken_agent_is_never_skipped(suite):
+    result = suite("", "--ucbadv-inconclusive=skip", agent="broken")
+    result.assert_outcomes(failed=2)
+    result.stdout.fnmatch_lines(["*RuntimeError: oops, at test_mine.py:*"])
+
+
+@pytest.mark.parametrize("options", ["claims=['optimsm']", "expected_failures={'optimsm': ''}"])
+def test_a_mistyped_claim_stops_collection(suite, options):
+    result = suite(options)
+    result.assert_outcomes(errors=1)
+    result.stdout.fnmatch_lines(["*optimsm*"])
+
+
+def test_it_works_under_xdist_through_its_entry_point(suite, pytester):
+    suite("", "-n", "2", runner=pytester.runpytest_subprocess).assert_outcomes(passed=1, failed=2)
+    assert len(list(pytester.path.glob("counterexamples/*"))) == 1
+
+
+def test_the_benchmark_fixture_times_an_agent_beside_the_reference(ucbadv_benchmark, benchmark):
+    ratio = ucbadv_benchmark("tests.helpers:Idle", episodes=20)
+    assert benchmark.extra_info["ratio_to_reference"] == ratio > 0
