@@ -58,6 +58,15 @@ def check(
         recorded = record(subject, smallest)
         findings.failures[recorded.claim] = recorded
         paths[recorded.claim] = store(recorded, out, findings.notes)
+    if (
+        mdp is not None
+        and not found
+        and not all(each.exercised for each in findings.evidence.values())
+    ):
+        findings.notes.append(
+            "On a large MDP a proof's bonuses may keep Q still for longer than any run. Leave out "
+            "--mdp, or check the agent with smaller constants, as in TARGET@iota=1."
+        )
     return make_report(subject, findings, paths, seed, alpha)
 
 

@@ -30,8 +30,9 @@ class Rung(NamedTuple):
 
     steps: float
     delta: float
-    #: Streaks and regime changes, or a lean over the last stage, the last 40% or the whole run.
-    luck: Literal["fair", "streaks", "stage", "tail", "all"] = "fair"
+    #: Drawn streaks; a turn from the worst luck to the best; or a lean over the last stage, the
+    #: last 40% or the whole run.
+    luck: Literal["fair", "streaks", "turn", "stage", "tail", "all"] = "fair"
     constants: Mapping[str, float] = {}
 
 
@@ -73,6 +74,9 @@ class Family:
             for first, length, step, lucky in draw.streaks:
                 span = episodes * first // 20, episodes * (first + length) // 20
                 spells.append(Spell(*span, step % steps_that_matter, None, lucky))
+        elif rung.luck == "turn":
+            step, middle = _riskiest_step(mdp), episodes // 2
+            spells = [Spell(0, middle, step), Spell(middle, episodes, step, lucky=True)]
         elif rung.luck != "fair":
             step = _riskiest_step(mdp)
             span = {"all": (0, episodes), "tail": (episodes * 6 // 10, episodes)}.get(
@@ -133,10 +137,11 @@ _UPDATES = [
 ]
 
 
-#: Every agent plays these in Python, through its own `act`. The bandit is the soonest that two
-#: actions can be told apart, so `greedy` is exercised on every seed.
+#: Every agent plays these in Python, through its own `act`. The bandit is the soonest that
+#: actions can be told apart, so `greedy` meets a near tie on every seed.
 _ACTING = [
-    Family(st.just(MDP(np.ones((1, 2, 1)), [[0, 1]], horizon=1)), 1, [Rung(5e4, 0.9)]),
+    Family(st.just(MDP(np.ones((1, 3, 1)), [[0, 2**-30, 0]], horizon=1)), 1, [Rung(5e4, 0.9)]),
+    Family(_COINS, 1, [Rung(4e4, 0.9, "turn")]),
     Family(_CHOICES, 8, _UPDATES[:2]),
 ]
 
@@ -207,6 +212,7 @@ def _comparisons(engine: str) -> list[Family]:
         short,
         Family(_TALL, 2, [Rung(4e4, 0.9, "fair", {"n0": 500, "iota": 0.01})]),
         Family(_CHOICES, 6, later),
+        Family(_COINS, 1, [Rung(4e4, 0.9, "turn", {"n0": 4000})]),
         Family(_TINY, 6, later),
         # With the paper's bonuses the advantage rule first wins after some 80,000 visits.
         Family(st.just(_close_race()), 1, [Rung(5e5, 0.9, "fair", {"n0": 200})]),

@@ -159,6 +159,8 @@ def _work(case: Case, agent: Any, frames: Frames) -> float:
     playing = cost(case.engine, case.mdp) * (len(frames) if case.engine == "leap" else episodes)
     if case.engine == "step" and not agent.updates_locally:
         playing += 0.001 * episodes * case.mdp.transitions.size
+    if case.engine == "python":  # it reads the tables after every episode
+        playing += 0.002 * episodes * case.mdp.rewards.size
     watching = (0.2 + 0.02 * case.mdp.rewards.size) * len(frames)
     return (playing + watching) / 5
 

@@ -59,6 +59,7 @@ FAULTS = [
     plain("value-of-own-state", "optimism", "self.v[h + 1][next_state]", "self.v[h + 1][s]"),
     plain("v-is-the-smallest-q", "conformance", "= max(self.q[h][s])", "= min(self.q[h][s])"),
     plain("old-q-not-in-min", "q-monotone", UPDATE, "min(standard, advantage)"),
+    plain("cap-in-place-of-old-q", "q-monotone", UPDATE, "min(standard, advantage, H - h)"),
     # Accumulators and counts
     plain(
         "advantages-never-reset", "conformance", "self.advantages.pop(key)", "self.advantages[key]"
@@ -132,6 +133,12 @@ FAULTS = [
         "ref-closeness",
     ),
     # Acting
+    plain(
+        "near-ties-count-as-ties",
+        "greedy",
+        CHOICE,
+        "return [x > max(row) - 1e-8 for x in row].index(True)",
+    ),
     plain("takes-the-worst-action", "greedy", CHOICE, "return row.index(min(row))"),
     plain(
         "explores-now-and-then",

@@ -68,7 +68,7 @@ def cost(engine: str, mdp: MDP) -> float:
     """Rough microseconds for one episode, or on `leap` for one leap, fitted to the benchmarks."""
     H, S = mdp.horizon, mdp.n_states
     if engine == "leap":
-        return 25 + 4 * H + 0.4 * H * S * min(S, 5 + S / 4)
+        return 45 + 7 * H + 0.4 * H * S * min(S, 5 + S / 4)
     return H * (0.01 + 0.0005 * S if engine == "step" else 5)
 
 
