@@ -3,7 +3,7 @@
 import ucbadv
 
 mdp = ucbadv.mdps.random(n_states=3, n_actions=2, horizon=3)
-episodes = 50_000
+episodes = 20_000
 print("machines  rounds  updates  discarded  mean gap")
 for machines in (1, 4, 16, 64, 256, 1024, 4096):
     agent = ucbadv.UCBAdvantage(ucbadv.Problem(3, 2, 3, episodes, 0.1, seed=0), iota=0.1, n0=1000)

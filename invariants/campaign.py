@@ -89,6 +89,8 @@ class Campaign:
         self.subject, self.order, self.seed, self.alpha, self.out = subject, order, seed, alpha, out
         self.findings = Findings()
         self._paths: dict[str, Path | None] = {}
+        # An earlier run may have saved the very same file, and a test may point to it.
+        self._not_ours = set(Path(out).glob("*.json")) if out else set()
         self._rounds = 0
         self._waiting: list[Task] = []
         self._retried: list[Task] = []
@@ -153,7 +155,7 @@ class Campaign:
                 # The new file is safely written before the larger one goes.
                 old, new = self._paths.get(name), store(failure, self.out, self.findings.notes)
                 self._paths[name], self.findings.failures[name] = new, failure
-                if old and old != new:
+                if old and old != new and old not in self._not_ours:
                     old.unlink(missing_ok=True)
             if isinstance(task, Round):
                 self._waiting.append(Shrinking(replace(failure, transitions=())))

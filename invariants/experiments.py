@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from invariants.guard import describe, users_line
+from invariants.guard import describe, is_ours
 from invariants.subject import checked_factory, require_members
 from invariants.targets import Target, name_of
 from ucbadv.arrays import Floats
@@ -58,7 +58,7 @@ def perform(job: Job) -> Floats:
             agent, mdp, episodes, seed=job.seed, engine=job.engine, checkpoints=job.checkpoints
         )
     except (Exception, SystemExit) as error:
-        if isinstance(error, InputError) and not users_line(error):
+        if is_ours(error):
             raise
         cause = str(error) if isinstance(error, AgentError) else describe(error)
         raise InputError(

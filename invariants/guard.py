@@ -9,9 +9,11 @@ import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 
 import ucbadv
+from ucbadv.errors import InputError
 
 _OURS = tuple(str(Path(file).parent) + os.sep for file in (__file__, ucbadv.__file__))
 _LIBRARIES = (*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")), "<frozen")
@@ -59,6 +61,19 @@ def _compiling(thread: int) -> bool:
     """Compilation is slow, and not the agent's fault."""
     stack = traceback.walk_stack(sys._current_frames()[thread])
     return any(frame.f_globals.get("__name__", "").startswith("numba.") for frame, _ in stack)
+
+
+def is_ours(error: BaseException) -> bool:
+    """Whether this is no fault of the agent's: bad input, no memory, or trouble in our kernels."""
+    modules = [
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)
+    ]
+    in_kernel = any(
+        caller.startswith("ucbadv.engines.") and callee.startswith("numba.")
+        for caller, callee in pairwise(modules)
+    )
+    refusal = isinstance(error, InputError) and not users_line(error)
+    return in_kernel or refusal or isinstance(error, MemoryError)
 
 
 def users_line(error: BaseException) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 from invariants.case import Case
 from invariants.claims import Claim
 from invariants.evidence import INTERFACE, Evidence, Violation, examine
-from invariants.guard import Stalled, describe, time_limit, users_line
+from invariants.guard import Stalled, describe, is_ours, time_limit, users_line
 from invariants.luck import phases
 from invariants.subject import Subject, precision, tables_to_watch
 from invariants.truth import Truth
@@ -127,9 +127,9 @@ def _agents_turn(timeout: float, engine: Engine | None = None) -> Iterator[None]
         with time_limit(timeout):
             yield
     except (Exception, SystemExit, Stalled) as error:
-        line = users_line(error)
-        if isinstance(error, InputError) and not line:
+        if is_ours(error):
             raise
+        line = users_line(error)
         episode = engine.episode + 1 if engine else 0
         when = f"In episode {episode:,}" if engine else "While it was being made"
         if isinstance(error, AgentError):

@@ -5,10 +5,12 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numba
 import pytest
 
 import invariants
 from tests.helpers import cli, command
+from ucbadv.engines import blocks
 
 TEMPLATE = """\
 import os, sys, time
@@ -143,3 +145,10 @@ def test_run_diagnoses_too():
     result = cli("run", agent(observe="1 / 0"), "--episodes", 5, "--seeds", 1)
     assert result.exit_code == 2
     assert "at mine.py:11" in result.stderr
+
+
+def test_trouble_in_our_own_kernels_is_never_blamed_on_the_agent(monkeypatch):
+    monkeypatch.setattr(blocks, "tighten", numba.njit(lambda *arguments: object()))
+    result = cli("check", "--budget", 0.001)
+    assert result.exit_code == 2
+    assert "a bug in ucbadv" in result.stderr

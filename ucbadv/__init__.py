@@ -1,6 +1,6 @@
 """Tabular episodic MDPs, exact solvers, UCB-Advantage and its rivals, and engines to run them."""
 
-from ucbadv import agents, mdps
+from ucbadv import agents, exact, mdps
 from ucbadv.agents.ucb_advantage import UCBAdvantage
 from ucbadv.concurrent import run_concurrent
 from ucbadv.errors import AgentError, InputError, InputNote
@@ -22,6 +22,7 @@ __all__ = [
     "UCBAdvantage",
     "agents",
     "evaluate",
+    "exact",
     "from_arrays",
     "from_gymnasium",
     "load_mdp",

@@ -51,7 +51,10 @@ def parse_json(data: bytes, kind: str) -> dict[str, Any]:
         raise InputError("this is not JSON in UTF-8 or UTF-16; save it as UTF-8.") from None
     except json.JSONDecodeError as error:
         cut = error.pos >= len(error.doc.rstrip()) or error.msg.startswith("Unterminated")
-        remedy = "It looks truncated; save or copy it again." if cut else "Correct it there."
+        near = error.doc[error.pos : error.pos + 12]
+        remedy = f"Correct it at {near!r}; JSON has no comments or trailing commas."
+        if cut:
+            remedy = "It looks truncated; save or copy it again."
         where = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"not valid JSON at {where} ({error.msg}). {remedy}") from None
     except InputError:

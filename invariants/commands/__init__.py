@@ -1,5 +1,7 @@
 """The `ucbadv` command. Each subcommand imports what it needs when it runs, so --help is quick."""
 
+import io
+import sys
 from collections.abc import Callable
 
 import typer
@@ -30,4 +32,8 @@ for name, command in COMMANDS.items():
 
 
 def main() -> None:
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # a name must not cost an ASCII terminal its report
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="ucbadv")

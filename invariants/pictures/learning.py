@@ -66,7 +66,9 @@ def _entry(
     axes: Axes, trace: Trace, table: str, index: tuple[int, ...], hue: str, label: str
 ) -> None:
     values = trace.entry(table, index)
-    axes.step(trace["episode"], values, where="post", color=hue, label=label)
+    # Two agents agree until the violation, so one line must let the other show through.
+    style = ":" if table.startswith("shadow.") else "-"
+    axes.step(trace["episode"], values, style, where="post", color=hue, label=label)
 
 
 def _stage_marks(axes: Axes, trace: Trace, index: tuple[int, ...], mdp: MDP, hue: str) -> None:

@@ -62,6 +62,6 @@ def changed_defaults(agent_class: Any, given: dict[str, Any]) -> tuple[str, ...]
 def log_factor(problem: Problem, iota: float | None, times: float = 1) -> float:
     """`iota` if it is given, else ln(times S A T / delta): a union bound over every visit."""
     if iota is not None:
-        return real_number("iota", iota)
+        return real_number("iota", iota, zero_allowed=True)
     visits = problem.n_states * problem.n_actions * problem.horizon * problem.episodes
     return math.log(times * visits) - math.log(problem.delta)

@@ -50,9 +50,11 @@ class UCBAdvantage(BuiltinAgent):
         self.horizon = H
         # Proposition 4 and Lemma 5 fail with probability p (4T(H^2 T^3 + 3) + T) between them.
         log_p = math.log(problem.delta) - math.log(4 * T * (H**2 * T**3 + 3) + T)
-        self.iota = math.log(2) - log_p if iota is None else real_number("iota", iota)
+        self.iota = real_number(
+            "iota", math.log(2) - log_p if iota is None else iota, zero_allowed=True
+        )
         self.beta = 1 / math.sqrt(H) if beta is None else real_number("beta", beta)
-        proof_n0 = math.ceil(C4 * S * A * H**5 * self.iota / self.beta**2)
+        proof_n0 = max(1, math.ceil(C4 * S * A * H**5 * self.iota / self.beta**2))
         self.n0 = proof_n0 if n0 is None else whole_number("n0", n0)
         self.c1 = real_number("c1", c1, zero_allowed=True)
         self.c2 = real_number("c2", c2, zero_allowed=True)

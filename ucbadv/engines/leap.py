@@ -5,7 +5,6 @@ transition counts matter. The episode with the trigger goes through the agent's 
 in plain Python. The result has exactly the law of a run made step by step.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -27,20 +26,12 @@ class LeapEngine(Engine):
 
     name = "leap"
 
-    def __init__(
-        self,
-        agent: Any,
-        mdp: MDP,
-        seed: int,
-        *,
-        watch: Mapping[str, str] | None = None,
-        starts: Ints | None = None,
-    ) -> None:
-        super().__init__(agent, mdp, seed, watch=watch, starts=starts)
+    def __init__(self, agent: Any, mdp: MDP, seed: int, **options: Any) -> None:
+        super().__init__(agent, mdp, seed, **options)
         self._leaps = 0
         self._learners = [_Learner(member) for member in members(agent)]
         self._initial = mdp.initial.copy()
-        if starts is not None:
+        if (starts := self.starts) is not None:
             self._start_changes = np.append(np.flatnonzero(np.diff(starts)) + 1, len(starts))
 
     def _play(self, end: int, law: Law) -> dict[str, np.ndarray]:

@@ -2,7 +2,6 @@
 
 import operator
 from bisect import bisect_right
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -26,19 +25,11 @@ class PythonEngine(Engine):
 
     name = "python"
 
-    def __init__(
-        self,
-        agent: Any,
-        mdp: MDP,
-        seed: int,
-        *,
-        watch: Mapping[str, str] | None = None,
-        starts: Ints | None = None,
-    ) -> None:
-        tables = {"q": "HSA", **(watch or {})}
+    def __init__(self, agent: Any, mdp: MDP, seed: int, **options: Any) -> None:
+        super().__init__(agent, mdp, seed, **options)
+        self.watch["q"] = mdp.rewards.shape
         if has_policy(agent):
-            tables["policy"] = "HS"
-        super().__init__(agent, mdp, seed, watch=tables, starts=starts)
+            self.watch["policy"] = mdp.rewards.shape[:2]
         self._law: Law | None = None
         self._rows: list[list[dict[int, tuple[int, float, list[float], list[int]]]]] = []
 
