@@ -4,99 +4,20 @@ With the paper's constants, Q first moves after thousands of visits and V_ref af
 the plan mixes many short runs with a few long ones on tiny MDPs, and goes deep on fast engines.
 """
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from hypothesis import strategies as st
 
 from invariants.case import Case, Mode
 from invariants.claims import Conformance
-from invariants.luck import Spell, last_stage
+from invariants.family import Family, Rung
 from invariants.strategies import forks, mdps
 from invariants.subject import Subject
-from ucbadv.engines.choice import MAX_EPISODES
 from ucbadv.mdp import MDP
 
 #: Small enough that one plain violation refutes a claim.
 STRICT = 1e-12
-
-
-class Rung(NamedTuple):
-    """The settings of one case. A family goes through its rungs in turn, so that each is met
-    on every seed; Hypothesis draws the rest."""
-
-    steps: float
-    delta: float
-    #: Drawn streaks; a turn from the worst luck to the best; or a lean over the last stage, the
-    #: last 40% or the whole run.
-    luck: Literal["fair", "streaks", "turn", "stage", "tail", "all"] = "fair"
-    constants: Mapping[str, float] = {}
-
-
-class Draw(NamedTuple):
-    mdp: MDP
-    #: Each is (first, length) in twentieths of the run, a step, and whether it is lucky.
-    streaks: list[tuple[int, int, int, bool]]
-    #: The share, in percent, of the improbability allowed by delta that a lean spends.
-    spend: int
-
-
-@dataclass(frozen=True)
-class Family:
-    """Cases of one kind."""
-
-    mdps: st.SearchStrategy[MDP]
-    cases: int
-    rungs: Sequence[Rung]
-    engine: str = "python"
-    mode: Mode = "alone"
-    #: A case stops here even if it has episodes left.
-    max_work: float = 1e6
-    lowerable: frozenset[str] = frozenset()
-
-    @property
-    def draws(self) -> st.SearchStrategy[Draw]:
-        streak = st.tuples(
-            st.integers(0, 19), st.integers(1, 20), st.integers(0, 99), st.booleans()
-        )
-        spend = st.integers(0, 20).map(lambda less: 90 - less)
-        return st.builds(Draw, self.mdps, st.lists(streak, max_size=3), spend)
-
-    def case(self, index: int, draw: Draw, seed: int, log_bar: float) -> Case:
-        rung, mdp = self.rungs[index % len(self.rungs)], draw.mdp
-        episodes = min(max(1, int(rung.steps / mdp.horizon)), MAX_EPISODES)
-        steps_that_matter = max(1, mdp.horizon - 1)
-        spells = []
-        if rung.luck == "streaks":
-            for first, length, step, lucky in draw.streaks:
-                span = episodes * first // 20, episodes * (first + length) // 20
-                spells.append(Spell(*span, step % steps_that_matter, None, lucky))
-        elif rung.luck == "turn":
-            step, middle = _riskiest_step(mdp), episodes // 2
-            spells = [Spell(0, middle, step), Spell(middle, episodes, step, lucky=True)]
-        elif rung.luck != "fair":
-            step = _riskiest_step(mdp)
-            span = {"all": (0, episodes), "tail": (episodes * 6 // 10, episodes)}.get(
-                rung.luck
-            ) or last_stage(mdp, step, episodes)
-            allowed = max(-math.log(rung.delta) - log_bar, 1)
-            # Upper bounds break under bad luck and lower bounds under good luck.
-            lucky = index // len(self.rungs) % 3 == 2
-            spells.append(Spell(*span, step, allowed * draw.spend / 100, lucky))
-            episodes = min(episodes, span[1] + (span[1] - span[0]) // 8)
-        constants = {key: value for key, value in rung.constants.items() if key in self.lowerable}
-        return Case(
-            mdp, episodes, rung.delta, seed, self.engine, tuple(spells), self.mode, constants
-        )
-
-
-def _riskiest_step(mdp: MDP) -> int:
-    """The last step whose successors are random and matter: later bonuses hide the least there."""
-    steps = reversed(range(mdp.horizon - 1))
-    return next((h for h in steps if (mdp.transitions[h].max(axis=2) < 1).any()), 0)
 
 
 def _rare_fork() -> MDP:
@@ -254,18 +175,4 @@ def plan_for(subject: Subject, budget: float, mdp: MDP | None = None) -> list[Fa
         families = _on_one_mdp(mdp, engines, "against") if mdp else _comparisons(engines[-1])
         lowerable = frozenset(subject.lowerable)
         plan += [replace(family, mode="against", lowerable=lowerable) for family in families]
-    return [_scaled(family, budget) for family in plan]
-
-
-def _scaled(family: Family, budget: float) -> Family:
-    """Work follows the budget: by the number of cases and, step by step, also by their length."""
-    leaps = family.engine == "leap"
-    wanted = family.cases * (budget if leaps else math.sqrt(budget))
-    cases = max(math.ceil(wanted), min(family.cases, len(family.rungs)))
-    longer = budget * family.cases / cases
-    return replace(
-        family,
-        cases=cases,
-        rungs=family.rungs if leaps else [r._replace(steps=r.steps * longer) for r in family.rungs],
-        max_work=family.max_work * max(longer, math.sqrt(budget)),
-    )
+    return [family.scaled(budget) for family in plan]

@@ -16,7 +16,8 @@ from invariants.case import Case
 from invariants.claims import Claim, Conformance
 from invariants.counterexample import Counterexample
 from invariants.evidence import INTERFACE, Evidence, Violation
-from invariants.plan import Draw, Family, plan_for
+from invariants.family import Draw, Family
+from invariants.plan import plan_for
 from invariants.subject import Subject
 from invariants.trial import Outcome, play
 from ucbadv.mdp import MDP

@@ -90,9 +90,8 @@ def play(
             for claim in watchers:
                 outcome.evidence[claim.name].milestones.update(claim.milestones())
             outcome.coverage.update(coverage_of(agent))
-            outcome.caveat = (
-                caveat if isinstance(caveat := getattr(agent, "caveat", 0), str) else None
-            )
+            if isinstance(getattr(agent, "caveat", None), str):
+                outcome.caveat = agent.caveat
     except _Broken as broken:
         outcome.violations[INTERFACE] = broken.violation
     return outcome
@@ -129,28 +128,22 @@ def _agents_turn(timeout: float, engine: Engine | None = None) -> Iterator[None]
     except (Exception, SystemExit, Stalled) as error:
         if is_ours(error):
             raise
-        line = users_line(error)
-        episode = engine.episode + 1 if engine else 0
-        when = f"In episode {episode:,}" if engine else "While it was being made"
-        if isinstance(error, AgentError):
-            kind, message = f"not finite: {error.table}" if error.table else "contract", str(error)
-            episode = episode if error.episode is None else error.episode
-        elif isinstance(error, Stalled):
-            kind, message = (
-                STALLED,
-                (
-                    f"{when}, the agent hung: no progress for {timeout:g} s, at "
-                    f"{line or 'its call'}. If it is only slow, raise --timeout."
-                ),
-            )
-        else:
-            kind, message = (
-                f"{type(error).__name__} {line}",
-                f"{when}, the agent raised {describe(error)}",
-            )
-            if not line:
-                message += ". It is called as act(h, s) and observe(h, s, a, reward, next_state)."
-        raise _Broken(Violation(episode, message, kind)) from None
+        raise _Broken(_diagnosis(error, engine.episode + 1 if engine else 0, timeout)) from None
+
+
+def _diagnosis(error: BaseException, episode: int, timeout: float) -> Violation:
+    if isinstance(error, AgentError):
+        kind = f"not finite: {error.table}" if error.table else "contract"
+        return Violation(episode if error.episode is None else error.episode, str(error), kind)
+    line = users_line(error)
+    when = f"In episode {episode:,}" if episode else "While it was being made"
+    if isinstance(error, Stalled):
+        hang = f"{when}, the agent hung: no progress for {timeout:g} s, at {line or 'its call'}."
+        return Violation(episode, f"{hang} If it is only slow, raise --timeout.", STALLED)
+    message = f"{when}, the agent raised {describe(error)}"
+    if not line:
+        message += ". It is called as act(h, s) and observe(h, s, a, reward, next_state)."
+    return Violation(episode, message, f"{type(error).__name__} {line}")
 
 
 def _work(case: Case, agent: Any, frames: Frames) -> float:
