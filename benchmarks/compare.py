@@ -16,7 +16,7 @@ from pathlib import Path
 import typer
 
 LIMIT = 1.25
-ROUNDS, EXTRA_ROUNDS = 3, 6
+ROUNDS, EXTRA_ROUNDS = 4, 11
 
 
 def time_suite(tree, names=()):
@@ -41,14 +41,23 @@ def time_suite(tree, names=()):
         }
 
 
+def estimates(pairs):
+    """New over base, twice: the median over rounds, and the best round of each.
+
+    A shared machine has slow phases that can fool either, but seldom both.
+    """
+    base, new = zip(*pairs, strict=True)
+    return statistics.median(n / b for b, n in pairs), min(new) / min(base)
+
+
 def time_ratios(time_base, time_new):
-    """New over base, as the median over paired rounds, for the benchmarks that both have."""
-    ratios = defaultdict(list)
+    """The lower estimate, for the benchmarks that both trees have."""
+    times = defaultdict(list)
     names = ()
     for turn in range(ROUNDS + EXTRA_ROUNDS):
-        if turn == ROUNDS:
-            # Half way to the limit, so that noise hides a slowdown no more than it invents one.
-            names = [n for n, values in ratios.items() if statistics.median(values) > LIMIT**0.5]
+        if turn >= ROUNDS:
+            # Half way to the limit, so that noise does not hide a slowdown either.
+            names = [name for name, pairs in times.items() if max(estimates(pairs)) > LIMIT**0.5]
             if not names:
                 break
         if turn % 2:  # so that a drift in the machine's speed favours neither
@@ -56,8 +65,8 @@ def time_ratios(time_base, time_new):
         else:
             base, new = time_base(names), time_new(names)
         for name in base.keys() & new.keys():
-            ratios[name].append(new[name] / base[name])
-    return {name: statistics.median(values) for name, values in sorted(ratios.items())}
+            times[name].append((base[name], new[name]))
+    return {name: min(estimates(pairs)) for name, pairs in sorted(times.items())}
 
 
 def stop(message):

@@ -120,8 +120,10 @@ def test_the_speed_gate_sees_through_a_noisy_machine(slowdown, blamed):
     rng = np.random.default_rng(0)
 
     def timer(factor):
-        # 5% jitter, and one timing in twenty takes twice as long.
-        return lambda names: {"it": factor * rng.lognormal(0, 0.05) * (1 + (rng.random() < 0.05))}
+        # 3% jitter, and three timings in ten fall in a phase that is 1.6 times slower.
+        return lambda names: {
+            "it": factor * rng.lognormal(0, 0.03) * (1 + 0.6 * (rng.random() < 0.3))
+        }
 
     verdicts = [time_ratios(timer(1), timer(slowdown))["it"] > LIMIT for _ in range(300)]
     assert verdicts.count(blamed) >= 0.98 * 300
