@@ -126,4 +126,4 @@ def test_the_speed_gate_sees_through_a_noisy_machine(slowdown, blamed):
         }
 
     verdicts = [time_ratios(timer(1), timer(slowdown))["it"] > LIMIT for _ in range(300)]
-    assert verdicts.count(blamed) >= 0.98 * 300
+    assert verdicts.count(blamed) >= (0.95 if blamed else 0.99) * 300  # as for the learning gate
