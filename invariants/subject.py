@@ -60,18 +60,22 @@ class Subject:
         return {"n0", "iota"} if all("iota" in targets.keywords(f) for f in factories) else {"n0"}
 
     def _obeys_assigned_n0(self, factory: Factory) -> bool:
-        """Whether V_ref first moves at the visit that `agent.n0 = ...` names."""
-        n0, mdp = 5000, MDP([[[1.0]]], [[0.0]], horizon=2)
+        """Whether `agent.n0 = ...` decides when V_ref first moves, be it rightly or wrongly."""
         try:
             with time_limit(self.timeout):
-                agent = _construct(factory, Case(mdp, 2 * n0, 0.5).problem, {"n0": n0})
-                engine = engine_class("python", agent)(agent, mdp, 0, watch={"v_ref": "HS"})
-                for frames in engine.advance(n0 + 1):
-                    if (moved := frames.changed("v_ref").any(axis=(1, 2))).any():
-                        return frames.now("episode")[moved][0] >= n0 - 1
+                return _first_ref_change(factory, 4000) != _first_ref_change(factory, 5000)
         except (Exception, SystemExit, Stalled):
-            pass  # no v_ref, or an error that the search will report
-        return False
+            return False  # no v_ref, or an error that the search will report
+
+
+def _first_ref_change(factory: Factory, n0: int) -> int | None:
+    case = Case(MDP([[[1.0]]], [[0.0]], horizon=2), 8192, 0.5)
+    agent = _construct(factory, case.problem, {"n0": n0})
+    engine = engine_class("python", agent)(agent, case.mdp, 0, watch={"v_ref": "HS"})
+    for frames in engine.advance(case.episodes):
+        if (moved := frames.changed("v_ref").any(axis=(1, 2))).any():
+            return int(frames.now("episode")[moved][0])
+    return None
 
 
 def subject_of(

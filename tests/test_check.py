@@ -104,6 +104,19 @@ class TestConformance:
         report = invariants.check(PLAIN, claims=[], against="ucb-advantage", seed=0, budget=0.02)
         assert report.verdict == "inconclusive"
         assert "no run reached: advantage rule won" in report.claims["conformance"].message
+        assert "which differ" not in report.claims["conformance"].message
+
+    def test_lowering_n0_in_both_does_not_hide_a_wrong_n0(self):
+        wrong = Mutant("wrong", PLAIN_SOURCE, {"H**6": "H**5"}).write(".")
+        report = invariants.check(wrong, claims=[], against="ucb-advantage", seed=0, budget=0.02)
+        assert report.verdict == "inconclusive"
+        assert "the agents' own n0, which differ" in report.claims["conformance"].message
+
+    def test_an_assigned_n0_exposes_a_trigger_that_fires_early(self):
+        edits = {"problem, n0=None": "problem", "n0 or ": "", "== self.n0": "== self.n0 // 2"}
+        early = Mutant("early", PLAIN_SOURCE, edits).write(".")
+        report = invariants.check(early, claims=[], against="ucb-advantage", seed=0, budget=0.02)
+        assert "differs from the other agent's V_ref" in report.claims["conformance"].message
 
     def test_it_is_added_to_the_targets_claims_and_shows_both_values(self):
         report = invariants.check(

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from numbers import Real
 from typing import ClassVar
 
 from invariants.claims.base import Claim, Comparison
 from ucbadv.engines.frames import Frames
+from ucbadv.engines.pair import members
 from ucbadv.engines.tables import coverage_of
 
 #: `leap` adds S + 1 terms to a sum per trigger, and a case has far fewer triggers than this.
@@ -22,8 +24,9 @@ class Conformance(Claim):
     tables: ClassVar[Mapping[str, str]] = {"q": "HSA", "shadow.q": "HSA"}
     optional_tables: ClassVar[Mapping[str, str]] = {"v_ref": "HS", "shadow.v_ref": "HS"}
     advice = (
-        "Step by step the proof's n0 is out of reach, so let both agents take an `n0` keyword, or "
-        "read `self.n0` each time it is needed; the check then lowers it. Or raise --budget."
+        "Step by step the proof's n0 is out of reach, so the check lowers it if both agents take "
+        "an `n0` keyword, or act on `self.n0` once it is assigned. If yours should, see that its "
+        "V_ref is ever set, and that its own n0 is the other agent's. Or raise --budget."
     )
     ref_changes = 0
 
@@ -45,10 +48,19 @@ class Conformance(Claim):
 
     def milestones(self) -> dict[str, int]:
         """Late branches: V_ref being set, and whatever the other agent counts of itself."""
-        both = hasattr(self.agent, "v_ref") and hasattr(self.agent.shadow, "v_ref")
-        return coverage_of(self.agent.shadow) | (
-            {"V_ref was set": self.ref_changes} if both else {}
-        )
+        counts = coverage_of(self.agent.shadow)
+        if hasattr(self.agent, "v_ref") and hasattr(self.agent.shadow, "v_ref"):
+            counts["V_ref was set"] = self.ref_changes
+            if self._n0_differs():  # the cases that give both one n0 would hide that
+                counts["V_ref was set at the agents' own n0, which differ"] = self.ref_changes
+        return counts
+
+    def _n0_differs(self) -> bool:
+        """By more than rounding up, and the error in a formula of some ten operations."""
+        own, other = (getattr(each, "n0", None) for each in members(self.agent))
+        if not (isinstance(own, Real) and isinstance(other, Real)):
+            return False
+        return not math.isclose(own, other, rel_tol=16 * self.truth.eps, abs_tol=1)
 
     def comparisons(self, frames: Frames) -> Iterator[Comparison]:
         if "v_ref" in frames:
