@@ -71,7 +71,12 @@ def test_an_agent_that_kills_every_worker_is_inconclusive():
 def test_ctrl_c_loses_no_finding():
     arguments = command("fuzz", agent(), "--time", "10m", "--json", "--workers", 1)
     with subprocess.Popen(
-        arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True
+        arguments,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        # A shell's background job ignores Ctrl-C, and its children would inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         deadline = time.monotonic() + 120
         while not list(Path().glob("counterexamples/*.json")) and time.monotonic() < deadline:
