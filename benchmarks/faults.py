@@ -13,12 +13,12 @@ import numpy as np
 import typer
 
 import invariants
-from invariants import counterexample
-from invariants.case import Case
 from invariants.claims import Conformance
-from invariants.experiments import cores, worker_pool
-from invariants.subject import subject_of
-from invariants.trial import play
+from invariants.findings import counterexample
+from invariants.processes import cores, worker_pool
+from invariants.search.case import Case
+from invariants.search.play import play
+from invariants.target.subject import subject_of
 from tests.zoo.faults import FAULTS
 from tests.zoo.mutant import PLAIN, VARIANT, cut_bonuses
 from tests.zoo.sound import SOUND

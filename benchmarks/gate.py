@@ -13,10 +13,10 @@ from functools import partial
 import numpy as np
 from scipy.optimize import brentq
 
-from invariants.baseline import DEFAULT_SEEDS, measure
-from invariants.gate import judge
-from invariants.suites import DEFAULT_SUITE, SUITES
-from invariants.targets import load
+from invariants.gate.baseline import DEFAULT_SEEDS, measure
+from invariants.gate.comparison import judge
+from invariants.gate.suites import DEFAULT_SUITE, SUITES
+from invariants.target.loading import load
 
 SUITE = SUITES[DEFAULT_SUITE]
 

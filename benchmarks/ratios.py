@@ -18,7 +18,7 @@ import typer
 import ucbadv
 from benchmarks import workloads as work
 from benchmarks.workloads import checked, dirichlet, unchecked
-from invariants.targets import load
+from invariants.target.loading import load
 from ucbadv.engines.choice import fastest
 
 ROOT = Path(__file__).parents[1]

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 import ucbadv
-from invariants.experiments import Job, cores, perform_all
+from invariants.gate.experiments import Job, perform_all
+from invariants.processes import cores
 from ucbadv.mdps import hard, hard_gap
 
 H, S, A, INSTANCES, SEEDS = 6, 6, 2, 8, 3

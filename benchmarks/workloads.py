@@ -6,9 +6,9 @@ import numba
 import numpy as np
 
 import ucbadv
-from invariants.case import Case
-from invariants.subject import subject_of
-from invariants.trial import play
+from invariants.search.case import Case
+from invariants.search.play import play
+from invariants.target.subject import subject_of
 from ucbadv.engines.law import law_of
 from ucbadv.engines.regret import Score
 from ucbadv.engines.step import draw_successor

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from invariants.checking import check
     from invariants.claims.base import Claim, Comparison
-    from invariants.gate import assert_no_regression, compare
+    from invariants.findings.replaying import replay
+    from invariants.findings.report import Report
+    from invariants.gate.comparison import assert_no_regression, compare
     from invariants.plugin import parametrize_with_claims
-    from invariants.replaying import replay
-    from invariants.report import Report
 
 __all__ = [
     "Claim",
@@ -26,12 +26,12 @@ __all__ = [
 _HOMES = {
     "Claim": "claims.base",
     "Comparison": "claims.base",
-    "Report": "report",
-    "assert_no_regression": "gate",
+    "Report": "findings.report",
+    "assert_no_regression": "gate.comparison",
     "check": "checking",
-    "compare": "gate",
+    "compare": "gate.comparison",
     "parametrize_with_claims": "plugin",
-    "replay": "replaying",
+    "replay": "findings.replaying",
 }
 
 

@@ -4,15 +4,15 @@ import math
 import secrets
 from collections.abc import Callable
 
-from invariants.books import DEFAULT_ALPHA
 from invariants.claims import Claims
-from invariants.report import Report, make_report, store
-from invariants.search import Search
-from invariants.shrink import SHRINK_WORK, record, shrink
-from invariants.subject import DEFAULT_TIMEOUT, subject_of
-from invariants.targets import Target
+from invariants.findings.report import Report, make_report, store
+from invariants.search.e_values import DEFAULT_ALPHA
+from invariants.search.search import Search
+from invariants.search.shrink import SHRINK_WORK, record, shrink
+from invariants.target.loading import Target
+from invariants.target.subject import DEFAULT_TIMEOUT, subject_of
 from ucbadv.errors import InputError, real_number, whole_number
-from ucbadv.files import StrPath
+from ucbadv.io.files import StrPath
 from ucbadv.mdp import MDP
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import pytest
 
 if TYPE_CHECKING:
-    from invariants.report import ClaimResult, Report
-    from invariants.targets import Target
+    from invariants.findings.report import ClaimResult, Report
+    from invariants.target.loading import Target
 
 Test = TypeVar("Test", bound=Callable[..., Any])
 
@@ -45,7 +45,7 @@ def parametrize_with_claims(
         expected_failures: {claim: reason}. Such a claim must fail; a pass is an error.
         options: as for `invariants.check`. The seed is 0 unless given.
     """
-    from invariants.subject import subject_of
+    from invariants.target.subject import subject_of
     from ucbadv.errors import InputError
 
     expected = dict(expected_failures or {})
@@ -119,6 +119,6 @@ def ucbadv_benchmark(benchmark: Any) -> Callable[..., float]:
     """Time an agent beside the reference: `ucbadv_benchmark(MyAgent)` returns their time ratio."""
     from functools import partial
 
-    from invariants.timing import beside_reference
+    from invariants.gate.timing import beside_reference
 
     return partial(beside_reference, benchmark)

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from typer.testing import CliRunner
 
-from invariants.case import Case
 from invariants.commands import app
+from invariants.search.case import Case
 from ucbadv import MDP
 
 ROOT = Path(__file__).parents[1]

@@ -4,11 +4,11 @@ from ucbadv import agents, exact, mdps
 from ucbadv.agents.ucb_advantage import UCBAdvantage
 from ucbadv.concurrent import run_concurrent
 from ucbadv.errors import AgentError, InputError, InputNote
-from ucbadv.gym_export import to_gymnasium
-from ucbadv.gym_import import from_gymnasium
-from ucbadv.layouts import from_arrays
+from ucbadv.io.gym_export import to_gymnasium
+from ucbadv.io.gym_import import from_gymnasium
+from ucbadv.io.layouts import from_arrays
+from ucbadv.io.mdp_files import load_mdp, save_mdp
 from ucbadv.mdp import MDP
-from ucbadv.mdp_files import load_mdp, save_mdp
 from ucbadv.problem import Problem
 from ucbadv.runs import run
 from ucbadv.solver import evaluate, solve

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ucbadv.errors import InputError, real_number, whole_number
+from ucbadv.io.mdp_files import MAX_NUMBERS
 from ucbadv.mdp import MDP
-from ucbadv.mdp_files import MAX_NUMBERS
 
 __all__ = ["hard", "hard_gap", "jao", "lock", "random", "riverswim"]
 

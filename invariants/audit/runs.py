@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from invariants.audit.step import Instance, Step
-from invariants.case import Case
 from invariants.claims import RefAccuracy
-from invariants.subject import Subject
-from invariants.trial import play
+from invariants.search.case import Case
+from invariants.search.play import play
+from invariants.target.subject import Subject
 from ucbadv import MDP, UCBAdvantage, exact, mdps
 from ucbadv.engines.frames import Frames
 from ucbadv.exact import mp

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from invariants.audit.step import Instance, Step
-from invariants.truth import stage_ends
+from invariants.claims.truth import stage_ends
 from ucbadv.exact import mp
 
 HORIZONS = (*range(1, 13), 20, 47, 100)

@@ -1,4 +1,4 @@
-"""The one registry of claims, which feeds `check`, the command and the pytest plugin."""
+"""The claims and their registry, the truth that they are compared with, and their evidence."""
 
 import difflib
 from collections.abc import Iterable

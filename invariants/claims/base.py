@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Literal
 
-from invariants.truth import Truth
+from invariants.claims.truth import Truth
 from ucbadv.engines.frames import Frames
 
 

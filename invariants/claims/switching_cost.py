@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from invariants.claims.base import Claim, Comparison
-from invariants.truth import stage_ends
+from invariants.claims.truth import stage_ends
 from ucbadv.arrays import Floats, Ints
 from ucbadv.engines.frames import Frames
 

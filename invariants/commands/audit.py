@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
-from invariants import display
 from invariants.commands import common
+from invariants.findings import terminal
 
 
 def audit(
@@ -26,8 +26,8 @@ def audit(
         progress("bisecting n0", len(STEPS), len(STEPS) + 1)
         sizes = list(runs.practical_n0s()) if n0 else []
     rows = [(f.source, f.statement, f.verdict, f"{f.slack:.3g}", f.witness) for f in findings]
-    view: display.View = [
-        display.table(
+    view: terminal.View = [
+        terminal.table(
             ["where", "step", "verdict", ">slack", "witness, or tightest instance"], rows
         ),
         Text("\nSlack is 1 - left/right at the tightest instance tried."),
@@ -44,6 +44,6 @@ def audit(
             (s.mdp, *(f"{x:.2e}" for x in (s.fails_at, s.holds_at, s.proof, s.proof / s.holds_at)))
             for s in sizes
         ]
-        view += [Text(), display.table(headings, cells)]
+        view += [Text(), terminal.table(headings, cells)]
     document = {"format": 1, "steps": list(map(asdict, findings)), "n0": list(map(asdict, sizes))}
     common.print_result(as_json, document, view)

@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from invariants import display
 from invariants.commands import common
 from invariants.commands.common import Horizon, Json, Mdp, Target, Workers
 from ucbadv.errors import InputError, import_extra
 
 if TYPE_CHECKING:
-    from invariants.report import Report
+    from invariants.findings.report import Report
 
 Claims = Annotated[
     str | None, typer.Option(metavar="A,B", help="Check these, not the agent's own.")
@@ -81,19 +80,19 @@ def fuzz(
     as_json: Json = False,
 ) -> None:
     """Keep searching, on all cores. Findings are saved at once; Ctrl-C prints the report."""
-    from invariants.campaign import Campaign, Order
+    from invariants.campaign.rounds import Campaign, Order
+    from invariants.campaign.sources import Sources, pack
+    from invariants.campaign.workers import DaskWorkers, LocalWorkers
     from invariants.checking import checked_alpha, seed_or_new
     from invariants.commands.mdp_option import mdp_from
-    from invariants.experiments import cores
-    from invariants.shipping import Shipment, pack
-    from invariants.subject import subject_of
-    from invariants.workers import DaskWorkers, LocalWorkers
+    from invariants.processes import cores
+    from invariants.target.subject import subject_of
 
     seconds = seconds_in(time)
     _check_destinations(out, html)
     with common.users_code(), common.progress_bar() as progress:
         subject = subject_of(target, claims, against, timeout)
-        ship = pack if scheduler else Shipment
+        ship = pack if scheduler else Sources
         other = ship(against) if against else None
         order = Order(ship(target), other, claims, timeout, mdp_from(mdp, horizon))
         campaign = Campaign(subject, order, seed_or_new(seed), checked_alpha(alpha), out)
@@ -115,7 +114,7 @@ def replay(
     timeout: Timeout = 20.0,
 ) -> None:
     """Run a counterexample against today's code. Exits with 1 if it still fails."""
-    from invariants import replaying
+    from invariants.findings import replaying
 
     with common.users_code():
         result = replaying.replay(file, target, against=against, timeout=timeout)
@@ -141,9 +140,11 @@ def _check_destinations(out: Path, html: Path | None) -> None:
 
 
 def _finish(report: "Report", as_json: bool, html: Path | None) -> NoReturn:
-    common.print_result(as_json, report.to_dict(), display.report_view(report))
+    from invariants.findings.report import report_view
+
+    common.print_result(as_json, report.to_dict(), report_view(report))
     if html:
-        from invariants.pictures.page import write_page
+        from invariants.findings.pictures.page import write_page
 
         with common.users_code():
             write_page(report, html)

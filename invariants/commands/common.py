@@ -15,7 +15,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from rich.console import Console
 
-from invariants import display
+from invariants.findings import terminal
 from ucbadv.errors import InputError, InputNote
 
 EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
@@ -105,11 +105,11 @@ def progress_bar() -> Iterator[Callable[[str, float, float], None]]:
         )
 
 
-def print_result(as_json: bool, document: dict[str, Any], view: display.View) -> None:
+def print_result(as_json: bool, document: dict[str, Any], view: terminal.View) -> None:
     if as_json:
         print(json.dumps(document, indent=2, allow_nan=False))
     else:
-        display.show(view)
+        terminal.show(view)
 
 
 def check_writable(path: Path | None, *, folder: bool = False) -> None:

@@ -21,9 +21,9 @@ def baseline(
     workers: Workers = None,
 ) -> None:
     """Store an agent's regret and switching cost on a fixed suite."""
-    from invariants.baseline import DEFAULT_SEEDS, measure, save
-    from invariants.experiments import cores
-    from invariants.suites import DEFAULT_SUITE, suite_named
+    from invariants.gate.baseline import DEFAULT_SEEDS, measure, save
+    from invariants.gate.suites import DEFAULT_SUITE, suite_named
+    from invariants.processes import cores
 
     common.check_writable(out)
     chosen, runs = suite_named(suite or DEFAULT_SUITE), range(seeds or DEFAULT_SEEDS)
@@ -48,11 +48,11 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Tell whether an agent learns worse than a baseline."""
-    from invariants import gate
-    from invariants.experiments import cores
+    from invariants.gate import comparison
+    from invariants.processes import cores
 
     with common.users_code(), common.progress_bar() as progress:
-        report = gate.compare(
+        report = comparison.compare(
             target,
             base,
             tolerance=tolerance,

@@ -4,8 +4,8 @@ import inspect
 
 from rich.text import Text
 
-from invariants import display
 from invariants.commands import common
+from invariants.findings import terminal
 
 
 def list_all(as_json: common.Json = False) -> None:
@@ -47,7 +47,7 @@ def list_all(as_json: common.Json = False) -> None:
             for name, build in NAMED.items()
         ],
     }
-    view: display.View = []
+    view: terminal.View = []
     for rows in sections.values():
-        view += [display.table(list(rows[0]), [list(row.values()) for row in rows]), Text()]
+        view += [terminal.table(list(rows[0]), [list(row.values()) for row in rows]), Text()]
     common.print_result(as_json, {"format": 1, **sections}, view[:-1])

@@ -4,10 +4,10 @@ import difflib
 import inspect
 from pathlib import Path
 
-from invariants.targets import split_options
+from invariants.target.loading import split_options
 from ucbadv import MDP, from_gymnasium, load_mdp
 from ucbadv.errors import InputError, import_extra
-from ucbadv.mdp_files import within_limit
+from ucbadv.io.mdp_files import within_limit
 from ucbadv.mdps import NAMED
 
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from invariants import display
 from invariants.commands import common
 from invariants.commands.common import Horizon, Json, Mdp, Workers
+from invariants.findings import terminal
 from ucbadv.errors import InputError, import_extra, whole_number
 
 if TYPE_CHECKING:
-    from invariants.experiments import Curves
+    from invariants.gate.experiments import Curves
 
 
 def run(
@@ -44,7 +44,8 @@ def run(
 ) -> None:
     """Measure exact regret and switching cost at log-spaced checkpoints."""
     from invariants.commands.mdp_option import mdp_from
-    from invariants.experiments import Curves, Job, cores, log_spaced, perform_all
+    from invariants.gate.experiments import Curves, Job, log_spaced, perform_all
+    from invariants.processes import cores
     from ucbadv.engines.choice import checked_episodes
 
     if as_csv and as_json:
@@ -81,22 +82,22 @@ def run(
         document = setup | {"seeds": seed_list, "episodes": marks, "agents": results}
         common.print_result(as_json, document, _view(curves))
     if plot:
-        from invariants.pictures.curves import save_curves
+        from invariants.gate.curves import save_curves
 
         save_curves(curves, model, str(mdp), plot)
 
 
 def _with_constants(agents: list[str], assignments: list[str]) -> list[str]:
-    from invariants import targets
+    from invariants.target import loading
 
-    shared = targets.parse_options(part for each in assignments for part in each.split(","))
+    shared = loading.parse_options(part for each in assignments for part in each.split(","))
     unused, names = set(shared), []
     for agent in agents:
-        name, own = targets.split_options(agent)
-        taken = targets.keywords(targets.load(agent))
+        name, own = loading.split_options(agent)
+        taken = loading.keywords(loading.load(agent))
         options = {key: value for key, value in shared.items() if key in taken} | own
         unused -= options.keys()
-        names.append(targets.join_options(name, options))
+        names.append(loading.join_options(name, options))
     if unused:
         raise InputError(f"No agent here has the constant {min(unused)!r}; see `ucbadv list`.")
     return names
@@ -113,7 +114,7 @@ def _print_csv(curves: list["Curves"], seeds: list[int]) -> None:
                 writer.writerow([name, seed, *row])
 
 
-def _view(curves: list["Curves"]) -> display.View:
+def _view(curves: list["Curves"]) -> terminal.View:
     import numpy as np
 
     rows = []
@@ -121,7 +122,7 @@ def _view(curves: list["Curves"]) -> display.View:
         low, high = np.quantile(each.regret, [0.1, 0.9], axis=0)
         for i, episodes in enumerate(each.episodes):
             numbers = each.regret[:, i].mean(), low[i], high[i], each.switches[:, i].mean()
-            rows.append((each.agent, display.count(episodes), *(f"{x:.5g}" for x in numbers)))
+            rows.append((each.agent, terminal.count(episodes), *(f"{x:.5g}" for x in numbers)))
     return [
-        display.table(["agent", ">episodes", ">mean regret", ">10%", ">90%", ">switches"], rows)
+        terminal.table(["agent", ">episodes", ">mean regret", ">10%", ">90%", ">switches"], rows)
     ]

@@ -8,8 +8,8 @@ import numpy as np
 
 from ucbadv.arrays import Floats, Ints
 from ucbadv.engines.base import Engine
-from ucbadv.engines.camera import Camera
 from ucbadv.engines.law import Law
+from ucbadv.engines.snapshots import Snapshots
 from ucbadv.engines.tables import has_policy
 from ucbadv.errors import AgentError, InputError
 from ucbadv.mdp import MDP
@@ -70,11 +70,11 @@ class PythonEngine(Engine):
     ) -> tuple[list[int], list[bytes]]:
         """The hot loop. Appends to `moves`; returns the episodes snapshotted and the snapshots."""
         act, observe, layers = self.agent.act, self.agent.observe, list(enumerate(self._rows))
-        camera = Camera(self.agent, self.watch)
+        tracker = Snapshots(self.agent, self.watch)
         draw = iter(draws).__next__
         ends: list[int] = []
         snapshots: list[bytes] = []
-        moved, always, last = camera.moved, self.every_episode, len(starts)
+        moved, always, last = tracker.moved, self.every_episode, len(starts)
         for played, s in enumerate(starts, 1):
             for h, layer in layers:
                 choice = act(h, s)
@@ -88,7 +88,7 @@ class PythonEngine(Engine):
                 s = next_state
             if moved() or always or played == last:
                 ends.append(played)
-                snapshots += camera.snapshot  # flat, so the garbage collector has nothing to walk
+                snapshots += tracker.snapshot  # flat, so the garbage collector has nothing to walk
         return ends, snapshots
 
     def _row(

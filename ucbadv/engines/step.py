@@ -115,12 +115,12 @@ def _play_episodes(
     rng: np.random.Generator,
     world: tuple[Law, Floats, Ints],
     progress: tuple[int, int, float],
-    camera: tuple[tuple[Ints, ...], tuple[Ints, ...], Ints, Floats, bool],
+    tracker: tuple[tuple[Ints, ...], tuple[Ints, ...], Ints, Floats, bool],
 ) -> int:
     """Play until the last episode or until the stacks are full. Returns the snapshots taken."""
     law, rewards, starts = world
     episode, end, log_weight = progress
-    tables, stacks, episodes, log_weights, watching = camera
+    tables, stacks, episodes, log_weights, watching = tracker
     H, S, A = q.shape
     reward_stride = S * A if len(rewards) > S * A else 0  # stationary ones are stored once
     taken = 0

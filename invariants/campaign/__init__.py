@@ -1,0 +1,1 @@
+"""`ucbadv fuzz`: rounds of search on local processes or a Dask cluster."""

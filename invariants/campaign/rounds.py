@@ -1,0 +1,174 @@
+"""A search that goes on for a time, on many workers.
+
+Round j is a search of its own with the false-alarm share alpha / (j (j + 1)). These add up to
+alpha, however many rounds there turn out to be.
+"""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from invariants.campaign.sources import Sources
+from invariants.campaign.workers import Workers
+from invariants.claims.evidence import INTERFACE
+from invariants.findings.report import Report, make_report, store
+from invariants.search.failure import Counterexample
+from invariants.search.search import Findings, Search
+from invariants.search.shrink import SHRINK_WORK, record, shrink
+from invariants.target.subject import Subject, subject_of
+from ucbadv.io.files import StrPath
+from ucbadv.mdp import MDP
+
+#: Rounds take these budgets in turn: quick ones for breadth, long ones for depth.
+BUDGETS = (0.1, 0.1, 0.3, 0.3, 1.0, 1.0, 4.0)
+#: Seconds to wait for running tasks once the time is up.
+GRACE = 300
+
+
+@dataclass(frozen=True)
+class Order:
+    """All that a worker needs to know of the subject."""
+
+    target: Sources
+    against: Sources | None
+    claims: str | None
+    timeout: float
+    mdp: MDP | None
+
+    def subject(self) -> Subject:
+        against = self.against.unpack() if self.against else None
+        return subject_of(self.target.unpack(), self.claims, against, self.timeout)
+
+
+@dataclass(frozen=True)
+class Round:
+    number: int
+    seed: int
+    alpha: float
+    #: Claims to leave out.
+    skip: frozenset[str]
+
+    def __call__(self, order: Order, seconds: float) -> Findings:
+        """It ends at its first failure, so that no finding waits on a worker that might die."""
+        subject = order.subject()
+        subject = replace(
+            subject, claims=tuple(c for c in subject.claims if c.name not in self.skip)
+        )
+        budget = BUDGETS[(self.number - 1) % len(BUDGETS)]
+        search = Search(subject, (self.seed, self.number), budget, self.alpha, order.mdp)
+        findings = search.run(seconds=seconds, first_failure_ends_it=True)
+        recorded = [record(subject, failure) for failure in findings.failures.values()]
+        findings.failures = {failure.claim: failure for failure in recorded}
+        return findings
+
+
+@dataclass(frozen=True)
+class Shrinking:
+    failure: Counterexample
+
+    def __call__(self, order: Order, seconds: float) -> Findings:
+        subject = order.subject()
+        smallest = record(subject, shrink(subject, self.failure, SHRINK_WORK / 3)[0])
+        return Findings(failures={smallest.claim: smallest})
+
+
+Task = Round | Shrinking
+
+
+def share_of(alpha: float, number: int) -> float:
+    return alpha / (number * (number + 1))
+
+
+class Campaign:
+    def __init__(
+        self, subject: Subject, order: Order, seed: int, alpha: float, out: StrPath | None
+    ) -> None:
+        self.subject, self.order, self.seed, self.alpha, self.out = subject, order, seed, alpha, out
+        self.findings = Findings()
+        self._paths: dict[str, Path | None] = {}
+        # An earlier run may have saved the very same file, and a test may point to it.
+        self._not_ours = set(Path(out).glob("*.json")) if out else set()
+        self._rounds = 0
+        self._waiting: list[Task] = []
+        self._retried: list[Task] = []
+        self._doubt: str | None = None
+
+    def run(self, workers: Workers, seconds: float, progress: Callable[[float], None]) -> Report:
+        """Search until the time is up, then finish shrinking. Ctrl-C ends it at once."""
+        start = time.monotonic()
+        running: dict[Future[Any], Task] = {}
+        try:
+            while True:
+                left = seconds - (time.monotonic() - start)
+                while len(running) < workers.size and (task := self._next_task(left)):
+                    running[workers.submit(task, self.order, left)] = task
+                if not running:
+                    break
+                if left < -GRACE:
+                    self._doubt = "A worker stopped answering; run `ucbadv check` to see why."
+                    break
+                for future in wait(running, 0.25, FIRST_COMPLETED).done:
+                    self._collect(running[future], future, workers.death)
+                    del running[future]
+                progress(time.monotonic() - start)
+        except KeyboardInterrupt:
+            self.findings.notes.append("Interrupted; this covers the rounds that had finished.")
+            for future, task in running.items():
+                if future.done():
+                    self._collect(task, future, workers.death)
+        finally:
+            workers.close()
+        if any(isinstance(task, Round) for task in self._waiting):
+            self._doubt = "A worker died, and its round was not played again; run for longer."
+        return make_report(
+            self.subject, self.findings, self._paths, self.seed, self.alpha, self._doubt
+        )
+
+    def _next_task(self, seconds_left: float) -> Task | None:
+        for task in self._waiting:
+            if seconds_left > 0 or isinstance(task, Shrinking):
+                self._waiting.remove(task)
+                return task
+        if seconds_left <= 0 or self._doubt or INTERFACE in self.findings.failures:
+            return None
+        self._rounds += 1
+        # A broken claim would end every round early, so most rounds leave it out. The others
+        # look for a smaller counterexample.
+        failed = frozenset(self.findings.failures)
+        others_remain = len(failed) < len(self.subject.claims)
+        skip = failed if others_remain and self._rounds % 4 else frozenset()
+        return Round(self._rounds, self.seed, share_of(self.alpha, self._rounds), skip)
+
+    def _collect(self, task: Task, future: Future[Any], death: type[BaseException]) -> None:
+        if future.cancelled() or isinstance(future.exception(), death):
+            self._mourn(task)
+            return
+        found: Findings = future.result()
+        for name, failure in found.failures.items():
+            names = {"target": self.subject.name, "against": self.subject.against_name}
+            failure = found.failures[name] = replace(failure, **names)  # type: ignore[arg-type]
+            best = self.findings.failures.get(name)
+            if best is None or failure.case.size <= best.case.size:
+                # The new file is safely written before the larger one goes.
+                old, new = self._paths.get(name), store(failure, self.out, self.findings.notes)
+                self._paths[name], self.findings.failures[name] = new, failure
+                if old and old != new and old not in self._not_ours:
+                    old.unlink(missing_ok=True)
+            if isinstance(task, Round):
+                self._waiting.append(Shrinking(replace(failure, transitions=())))
+        self.findings.add(found)
+
+    def _mourn(self, task: Task) -> None:
+        """Try a dead worker's task once more. With the same seeds, it spends no further alpha."""
+        self.findings.add(Findings(notes=["A worker died, and its task was started again."]))
+        if task not in self._retried:
+            self._retried.append(task)
+            self._waiting.append(task)
+        elif isinstance(task, Round):
+            self._doubt = (
+                f"Round {task.number} killed its worker twice. The agent may crash or exit the "
+                "interpreter; run `ucbadv check` to see how."
+            )

@@ -1,0 +1,1 @@
+"""Regression gates: measuring regret and speed, and comparing them with a baseline."""

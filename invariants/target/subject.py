@@ -1,0 +1,60 @@
+"""The agent under test, with what is asked of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from invariants.claims import Claim, Claims, claims_for
+from invariants.target import loading
+from invariants.target.contract import require_members
+from ucbadv.engines.pair import Pair
+from ucbadv.errors import real_number
+from ucbadv.problem import Factory, Problem
+
+DEFAULT_TIMEOUT = 20.0
+
+
+@dataclass(frozen=True)
+class Subject:
+    name: str
+    factory: Factory
+    claims: tuple[type[Claim], ...]
+    against_name: str | None = None
+    against: Factory | None = None
+    #: Seconds that a batch of some thousand steps may take.
+    timeout: float = DEFAULT_TIMEOUT
+
+    def build(
+        self, problem: Problem, constants: Mapping[str, float] = {}, paired: bool = False
+    ) -> Any:
+        """A fresh agent or, if `paired`, that agent beside the one it is compared with."""
+        agent = construct(self.factory, problem, constants)
+        if paired and self.against is not None:
+            return Pair(agent, construct(self.against, problem, constants))
+        return agent
+
+
+def subject_of(
+    target: loading.Target,
+    claims: Claims | None = None,
+    against: loading.Target | None = None,
+    timeout: float = DEFAULT_TIMEOUT,
+) -> Subject:
+    factory = loading.checked_factory(target)
+    return Subject(
+        loading.name_of(target),
+        factory,
+        claims_for(factory, claims, compared=against is not None),
+        None if against is None else loading.name_of(against),
+        None if against is None else loading.checked_factory(against),
+        real_number("timeout", timeout),
+    )
+
+
+def construct(factory: Any, problem: Problem, constants: Mapping[str, float]) -> Any:
+    taken = loading.keywords(factory) if constants else []
+    agent = factory(problem, **{key: value for key, value in constants.items() if key in taken})
+    for key in constants.keys() - taken:
+        setattr(agent, key, constants[key])
+    require_members(agent)
+    return agent

@@ -1,0 +1,118 @@
+import json
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+from distributed import LocalCluster
+
+import invariants
+from invariants.commands.check import seconds_in
+from invariants.findings import counterexample
+from tests.helpers import cli, command
+from ucbadv import InputError
+
+AGENT = """
+import os
+import numpy as np
+from neighbour import RISES_AT
+
+class Agent:
+    claims = ("optimism", "q-monotone")
+    def __init__(self, problem):
+        self.q = np.full((problem.horizon, problem.n_states, problem.n_actions), 99.0)
+        self.n = 0
+        {trouble}
+    def act(self, h, s):
+        return 0
+    def observe(self, h, s, a, reward, next_state):
+        self.n += 1
+        self.q[h, s] += 1 if self.n == RISES_AT else -1e-9
+"""
+
+
+def agent(trouble="pass"):
+    Path("neighbour.py").write_text("RISES_AT = 30")
+    Path("fuzzed.py").write_text(AGENT.format(trouble=trouble))
+    return "fuzzed.py:Agent"
+
+
+def fuzz(*arguments):
+    done = subprocess.run(
+        command("fuzz", *arguments, "--json", "--seed", 0), capture_output=True, text=True
+    )
+    assert "Traceback" not in done.stderr
+    return done.returncode, json.loads(done.stdout)
+
+
+def assert_one_minimal_counterexample(report):
+    saved = report["claims"]["q-monotone"]["counterexample"]
+    assert [str(path) for path in Path("counterexamples").iterdir()] == [saved]
+    assert counterexample.load(saved).case.size == (1, 1, 1, 30)
+    assert "'fuzzed.py:Agent'" in report["claims"]["q-monotone"]["message"]
+
+
+def test_a_campaign_keeps_the_smallest_counterexample_and_outlives_a_worker():
+    target = agent("if not os.path.exists('died'): open('died', 'w').close(); os._exit(1)")
+    code, report = fuzz(target, "--time", "12s", "--workers", 2)
+    assert (code, report["claims"]["optimism"]["verdict"]) == (1, "pass")
+    assert report["notes"] == ["A worker died, and its task was started again."]
+    assert_one_minimal_counterexample(report)
+
+
+def test_an_agent_that_kills_every_worker_is_inconclusive():
+    code, report = fuzz(agent("os._exit(1)"), "--time", "5m", "--workers", 1)
+    assert code == 3
+    assert "killed its worker twice" in report["claims"]["optimism"]["message"]
+
+
+def test_ctrl_c_loses_no_finding():
+    arguments = command("fuzz", agent(), "--time", "10m", "--json", "--workers", 1)
+    with subprocess.Popen(
+        arguments,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        # A shell's background job ignores Ctrl-C, and its children would inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        deadline = time.monotonic() + 120
+        while not list(Path().glob("counterexamples/*.json")) and time.monotonic() < deadline:
+            time.sleep(0.05)
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+        stdout, stderr = process.communicate(timeout=60)
+    report = json.loads(stdout)
+    assert (process.returncode, stderr) == (1, b"")
+    assert "Interrupted" in report["notes"][0]
+    assert invariants.replay(
+        report["claims"]["q-monotone"]["counterexample"], "fuzzed.py:Agent"
+    ).fails
+
+
+def test_a_dask_cluster_gets_the_agents_files(tmp_path, monkeypatch):
+    for folder in "cluster", "user":
+        (tmp_path / folder).mkdir()
+    monkeypatch.chdir(tmp_path / "cluster")
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster:
+        monkeypatch.chdir(tmp_path / "user")
+        target = agent("assert 'ucbadv-agent-' in __file__")  # not read from the user's folder
+        code, report = fuzz(target, "--time", "6s", "--scheduler", cluster.scheduler_address)
+    assert code == 1
+    assert_one_minimal_counterexample(report)
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"), [("90", 90), ("10m", 600), ("1h30m", 5400), ("0.5s", 0.5)]
+)
+def test_times(text, seconds):
+    assert seconds_in(text) == seconds
+
+
+@pytest.mark.parametrize("text", ["", "soon", "0s", "-5m", "10 minutes"])
+def test_bad_times(text):
+    with pytest.raises(InputError, match="write it as"):
+        seconds_in(text)
+    assert cli("fuzz", "ucbvi", f"--time={text}").exit_code == 2

@@ -1,0 +1,1 @@
+"""MDPs in and out: stored files, the array layouts of other libraries, and Gymnasium."""
