@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Literal
 
 from invariants.claims.truth import Truth
+from ucbadv.engines.base import SafeRanges
 from ucbadv.engines.frames import Frames
 
 
@@ -58,6 +59,13 @@ class Claim:
 
     def comparisons(self, frames: Frames) -> Iterator[Comparison]:
         raise NotImplementedError
+
+    def safe_ranges(self) -> SafeRanges | None:
+        """{table: (low, high)} within which the claim holds, or None if it must see every change.
+
+        With ranges, frames may skip changes, though never the first that leaves a range.
+        """
+        return None
 
     def milestones(self) -> dict[str, int]:
         """Counts, at the end of a run, of things that must all happen in some run for a pass."""

@@ -1,9 +1,13 @@
 """Q never falls below Q*."""
 
 from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
 
 from invariants.claims.base import Claim, Comparison
 from ucbadv.engines.frames import Frames
+from ucbadv.solver import solve
 
 
 class Optimism(Claim):
@@ -22,3 +26,6 @@ class Optimism(Claim):
         tested = frames.changed("q") & self.truth.random_successor
         q_star = self.truth.q_star(compared_with=q)
         yield Comparison("Q*", q_star, "<=", "Q", q, tested=tested, tolerance=self.truth.tolerance)
+
+    def safe_ranges(self) -> dict[str, tuple[Any, Any]]:
+        return {"q": (solve(self.truth.mdp).q - self.truth.tolerance, np.inf)}

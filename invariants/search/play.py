@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from invariants.claims import Claim
 from invariants.claims.evidence import INTERFACE, Evidence, Violation, examine
 from invariants.claims.truth import Truth
@@ -17,7 +19,7 @@ from invariants.target.contract import precision, tables_to_watch
 from invariants.target.diagnosis import Broken, agents_turn
 from invariants.target.guard import describe
 from invariants.target.subject import Subject
-from ucbadv.engines.base import Engine
+from ucbadv.engines.base import Engine, SafeRanges
 from ucbadv.engines.choice import engine_class
 from ucbadv.engines.frames import Frames
 from ucbadv.engines.tables import coverage_of
@@ -63,11 +65,14 @@ def play(
             agent = subject.build(case.problem, case.constants, case.mode == "against")
             watch = tables_to_watch(agent, claims)
             eps = precision(agent, watch)
-        engine = engine_class(case.engine, agent)(agent, case.mdp, case.seed, watch=watch)
-        engine.script, engine.every_episode = list(script), every_episode
-        engine.transcript = outcome.transcript if record else None
         truth = Truth(case.mdp, case.problem, case.engine, eps)
         watchers = [claim(truth, agent) for claim in claims]
+        ranges = None if every_episode else _safe_ranges(watchers)
+        engine = engine_class(case.engine, agent)(
+            agent, case.mdp, case.seed, watch=watch, safe_ranges=ranges
+        )
+        engine.script, engine.every_episode = list(script), every_episode
+        engine.transcript = outcome.transcript if record else None
         for frames in _batches(engine, case, subject.timeout):
             outcome.work += work_of(case, agent, frames)
             outcome.episodes, outcome.log_weight = engine.episode, engine.log_weight
@@ -87,6 +92,18 @@ def play(
     except Broken as broken:
         outcome.violations[INTERFACE] = broken.violation
     return outcome
+
+
+def _safe_ranges(claims: Sequence[Claim]) -> SafeRanges | None:
+    """Where all these claims hold at once, or None if every change must be seen."""
+    merged: dict[str, tuple[Any, Any]] = {}
+    for claim in claims:
+        if (ranges := claim.safe_ranges()) is None:
+            return None
+        for table, (low, high) in ranges.items():
+            old_low, old_high = merged.get(table, (low, high))
+            merged[table] = np.maximum(low, old_low), np.minimum(high, old_high)
+    return merged if claims else None
 
 
 def _batches(engine: Engine, case: Case, timeout: float) -> Iterator[Frames]:

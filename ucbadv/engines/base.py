@@ -17,6 +17,8 @@ from ucbadv.mdp import MDP
 #: Table entries in one batch of frames. It keeps memory flat and a batch within the CPU's cache.
 BATCH_ENTRIES = 2**16
 
+SafeRanges = Mapping[str, tuple[Any, Any]]
+
 
 class Engine(ABC):
     """Plays one agent on one MDP.
@@ -24,6 +26,9 @@ class Engine(ABC):
     Args:
         watch: the agent's tables to snapshot, as {attribute: "HSA" or "HS"}.
         starts: a start state for each episode, in place of the initial distribution.
+        safe_ranges: {watched table: (low, high)}, each bound broadcasting to the table. Giving
+            it, even empty, lets the engine skip snapshots while the tables stay in range and
+            the actions are greedy.
     """
 
     name: ClassVar[str]
@@ -36,8 +41,9 @@ class Engine(ABC):
         *,
         watch: Mapping[str, str] | None = None,
         starts: Ints | None = None,
+        safe_ranges: SafeRanges | None = None,
     ) -> None:
-        self.agent, self.mdp, self.starts = agent, mdp, starts
+        self.agent, self.mdp, self.starts, self.safe_ranges = agent, mdp, starts, safe_ranges
         # A stream of its own: an agent seeded with the same number must not see our draws.
         self.rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2004, 10019)))
         self.watch = {name: shape_of(axes, mdp) for name, axes in (watch or {}).items()}
