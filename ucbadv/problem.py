@@ -1,9 +1,10 @@
 """The contract between the harness and an agent."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from ucbadv.arrays import Floats
 from ucbadv.errors import InputError, real_number, whole_number
 
 
@@ -17,6 +18,8 @@ class Problem:
     episodes: int
     delta: float
     seed: int
+    #: (H, S, A) for an agent that assumes "known-rewards", and otherwise None.
+    rewards: Floats | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("n_states", "n_actions", "horizon", "episodes"):

@@ -32,7 +32,7 @@ def save(counterexample: Counterexample, folder: files.StrPath) -> Path:
         "against": counterexample.against,
         "violation": asdict(counterexample.violation),
         "strength": counterexample.strength and asdict(counterexample.strength),
-        "problem": asdict(case.problem),
+        "problem": _sizes(case),
         "engine": case.engine,
         "mode": case.mode,
         "constants": dict(case.constants),
@@ -78,6 +78,10 @@ def load(path: files.StrPath) -> Counterexample:
         )
 
 
+def _sizes(case: Case) -> dict[str, Any]:
+    return {key: value for key, value in asdict(case.problem).items() if key != "rewards"}
+
+
 def _count(document: Any, key: str) -> int:
     return whole_number(key, field(document, key, Number), minimum=0)
 
@@ -106,7 +110,7 @@ def _case(document: dict[str, Any]) -> Case:
             for key, x in constants.items()
         },
     )
-    if asdict(case.problem) != problem or case.episodes > MAX_EPISODES:
+    if _sizes(case) != problem or case.episodes > MAX_EPISODES:
         raise InputError("its problem does not fit its MDP; the file is damaged.")
     known = case.engine in ("python", "leap") and case.mode in ("alone", "against", "twice")
     if not known or constants.keys() - {"n0", "iota"}:

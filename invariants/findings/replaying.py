@@ -92,7 +92,7 @@ def rerun(
     if case.mode == "twice":
         return play_twice(subject, case)
     if case.engine == "leap" and "leap" not in probing.engines(
-        subject, case.problem, case.mode == "against"
+        subject, case.problem, case.mdp, case.mode == "against"
     ):
         if case.episodes * case.mdp.horizon > 50 * LISTABLE_STEPS:
             raise InputError(

@@ -43,11 +43,11 @@ def measure(
     subject = Subject(name_of(target), checked_factory(target), ())
     probe = Case(next(iter(suite.mdps.values())), suite.episodes, suite.delta)
     if suite.episodes > MAX_STEPPED_EPISODES and "leap" not in probing.engines(
-        subject, probe.problem
+        subject, probe.problem, probe.mdp
     ):
         raise InputError(f"The suite {suite.name} needs `leap`, which cannot run {subject.name}.")
     # Not "auto", whose choice a later release may tune, and so change what each seed means.
-    engines = probing.engines(subject, probe.problem)
+    engines = probing.engines(subject, probe.problem, probe.mdp)
     engine = "leap" if suite.episodes > MAX_STEPPED_EPISODES or "step" not in engines else "step"
     marks = suite.episodes // 2, suite.episodes
     jobs = [

@@ -189,13 +189,13 @@ def plan_for(subject: Subject, budget: float, mdp: MDP | None = None) -> list[Fa
     if not mdp:
         plan.append(Family(_CHOICES, 2, [Setting(8e3, 0.9)], mode="twice"))
     if any(claim is not Conformance for claim in subject.claims):
-        engines = probing.engines(subject, probe.problem)
+        engines = probing.engines(subject, probe.problem, probe.mdp)
         if mdp:
             plan += _on_one_mdp(mdp, engines, "alone")
         else:
             plan += _ACTING + (_stepwise() if engines == ["python"] else _fast(engines[-1]))
     if Conformance in subject.claims:
-        engines = probing.engines(subject, probe.problem, paired=True)
+        engines = probing.engines(subject, probe.problem, probe.mdp, paired=True)
         families = _on_one_mdp(mdp, engines, "against") if mdp else _comparisons(engines[-1])
         lowerable = frozenset(probing.lowerable(subject))
         plan += [replace(family, mode="against", lowerable=lowerable) for family in families]

@@ -62,7 +62,7 @@ def play(
     outcome = Outcome({claim.name: Evidence() for claim in claims})
     try:
         with agents_turn(subject.timeout):
-            agent = subject.build(case.problem, case.constants, case.mode == "against")
+            agent = subject.build(case.problem, case.mdp, case.constants, case.mode == "against")
             watch = tables_to_watch(agent, claims)
             eps = precision(agent, watch)
         truth = Truth(case.mdp, case.problem, case.engine, eps)

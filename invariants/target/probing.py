@@ -9,11 +9,11 @@ from ucbadv.mdp import MDP
 from ucbadv.problem import Factory, Problem
 
 
-def engines(subject: Subject, problem: Problem, paired: bool = False) -> list[str]:
+def engines(subject: Subject, problem: Problem, mdp: MDP, paired: bool = False) -> list[str]:
     """The engines that can play a problem like this one."""
     try:
         with time_limit(subject.timeout):
-            agent = subject.build(problem, paired=paired)
+            agent = subject.build(problem, mdp, paired=paired)
     except InputError:
         raise
     except (Exception, SystemExit, Stalled):

@@ -1,14 +1,16 @@
 """The agent under test, with what is asked of it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from invariants.claims import Claim, Claims, claims_for
 from invariants.target import loading
+from invariants.target.assumptions import Assumptions, assumptions_of
 from invariants.target.contract import require_members
 from ucbadv.engines.pair import Pair
 from ucbadv.errors import real_number
+from ucbadv.mdp import MDP
 from ucbadv.problem import Factory, Problem
 
 DEFAULT_TIMEOUT = 20.0
@@ -23,14 +25,15 @@ class Subject:
     against: Factory | None = None
     #: Seconds that a batch of some thousand steps may take.
     timeout: float = DEFAULT_TIMEOUT
+    assumes: Assumptions = field(default_factory=Assumptions)
 
     def build(
-        self, problem: Problem, constants: Mapping[str, float] = {}, paired: bool = False
+        self, problem: Problem, mdp: MDP, constants: Mapping[str, float] = {}, paired: bool = False
     ) -> Any:
         """A fresh agent or, if `paired`, that agent beside the one it is compared with."""
-        agent = construct(self.factory, problem, constants)
+        agent = construct(self.factory, self.assumes.told(problem, mdp), constants)
         if paired and self.against is not None:
-            return Pair(agent, construct(self.against, problem, constants))
+            return Pair(agent, construct(self.against, self.assumes.told(problem, mdp), constants))
         return agent
 
 
@@ -39,15 +42,19 @@ def subject_of(
     claims: Claims | None = None,
     against: loading.Target | None = None,
     timeout: float = DEFAULT_TIMEOUT,
+    assumes: str | Iterable[str] | None = None,
+    min_delta: float | None = None,
 ) -> Subject:
     factory = loading.checked_factory(target)
+    other = None if against is None else loading.checked_factory(against)
     return Subject(
         loading.name_of(target),
         factory,
         claims_for(factory, claims, compared=against is not None),
         None if against is None else loading.name_of(against),
-        None if against is None else loading.checked_factory(against),
+        other,
         real_number("timeout", timeout),
+        assumptions_of(factory, assumes, min_delta) | assumptions_of(other),
     )
 
 

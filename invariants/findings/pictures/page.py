@@ -98,7 +98,7 @@ def _showcase(subject: Subject, case: Case) -> Iterator[str]:
     yield _tag("p", f"The fair run that exercised the most: {case}.", "quiet")
     picture = learning.q_over_time(trace, case.mdp, _staged(subject))
     yield _figure(picture, "The Q entries that moved most, each against its Q*.")
-    beta = getattr(subject.build(case.problem), "beta", None)
+    beta = getattr(subject.build(case.problem, case.mdp), "beta", None)
     if "v_ref" in trace.tables and isinstance(beta, int | float):
         picture = learning.reference_band(trace, case.mdp, beta)
         yield _figure(picture, "At a state's n0-th visit, its V_ref should drop into the band.")
