@@ -13,7 +13,7 @@ from invariants.claims import Conformance
 from invariants.search.case import Case, Mode
 from invariants.search.family import Family, Setting
 from invariants.strategies import forks, mdps
-from invariants.target import probing
+from invariants.target import constants, probing
 from invariants.target.subject import Subject
 from ucbadv.mdp import MDP
 
@@ -197,6 +197,6 @@ def plan_for(subject: Subject, budget: float, mdp: MDP | None = None) -> list[Fa
     if Conformance in subject.claims:
         engines = probing.engines(subject, probe.problem, probe.mdp, paired=True)
         families = _on_one_mdp(mdp, engines, "against") if mdp else _comparisons(engines[-1])
-        lowerable = frozenset(probing.lowerable(subject))
+        lowerable = frozenset(constants.lowerable(subject))
         plan += [replace(family, mode="against", lowerable=lowerable) for family in families]
     return [family.scaled(budget) for family in plan]

@@ -8,7 +8,7 @@ import pytest
 
 import invariants
 import ucbadv
-from invariants.target import probing
+from invariants.target import constants
 from invariants.target.loading import load
 from invariants.target.subject import subject_of
 from tests.helpers import PLAIN, Idle, cli, coin, command, python
@@ -131,7 +131,7 @@ class TestConformance:
 
     def test_n0_is_lowered_only_where_the_agent_obeys(self):
         def lowerable(factory):
-            return probing.lowerable(subject_of(factory, against="ucb-advantage"))
+            return constants.lowerable(subject_of(factory, against="ucb-advantage"))
 
         cached = Mutant(
             "cached",

@@ -72,6 +72,10 @@ class Engine(ABC):
             yield self._publish(self._play(end, law or self._own_law))
         require_finite("q", self._read_q()[None], np.array([end]))
 
+    def heartbeat(self) -> object:
+        """Something that changes whenever the agent makes progress. Another thread may ask."""
+        return self.episode
+
     @abstractmethod
     def _play(self, end: int, law: Law) -> dict[str, np.ndarray]:
         """Play one batch, not past episode `end`, and return its snapshots, stacked."""
