@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ucbadv.arrays import Ints
 from ucbadv.engines.choice import checked_episodes, engine_class, fastest
+from ucbadv.engines.regret import Score
 from ucbadv.errors import InputError, whole_number
 from ucbadv.mdp import MDP
 from ucbadv.problem import Agent
@@ -26,11 +27,14 @@ class Checkpoint(NamedTuple):
 class Result:
     """What a run cost."""
 
-    regret: float  #: the sum over episodes of V*(s_1) - V^pi(s_1), by policy evaluation
+    regret: float  #: the sum over episodes of V*(s_1) - V^pi(s_1)
     switches: int  #: the local switching cost
     visits: Ints  #: (H, S, A)
     engine: str
     checkpoints: tuple[Checkpoint, ...]
+    #: "policy" if every action was the one that the agent's tables showed, so that its policies
+    #: were evaluated exactly; "actions" if not, so that the steps played were scored instead.
+    scored_by: str = "policy"
 
 
 def run(
@@ -51,8 +55,6 @@ def run(
         starts: a start state for each episode, in place of the MDP's initial distribution.
         checkpoints: episode counts at which to note the totals so far.
     """
-    from ucbadv.engines.regret import Score  # imports numba
-
     episodes = checked_episodes(episodes)
     marks = {whole_number("a checkpoint", mark) for mark in checkpoints}
     if max(marks, default=0) > episodes:
@@ -69,7 +71,8 @@ def run(
             score.add(frames)
         if stop in marks:
             noted.append(Checkpoint(stop, score.regret, score.switches))
-    return Result(score.regret, score.switches, player.visits.copy(), engine, tuple(noted))
+    visits = player.visits.copy()
+    return Result(score.regret, score.switches, visits, engine, tuple(noted), score.scored_by)
 
 
 def _start_states(starts: ArrayLike, mdp: MDP, episodes: int) -> Ints:

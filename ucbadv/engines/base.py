@@ -51,6 +51,12 @@ class Engine(ABC):
         self.episode = 0
         self.log_weight = 0.0
         self.visits = np.zeros(mdp.rewards.shape, np.int64)
+        #: (H, S): the action last played there, or -1, and how often it differed from the previous.
+        self.last_action = np.full(mdp.rewards.shape[:2], -1, np.int64)
+        self.action_switches = np.zeros_like(self.last_action)
+        #: Set to have a fast engine play stretches again through the agent's plain methods.
+        self.verify = False
+        self.verified_steps = 0
         #: Episodes or leaps to play again before any fresh one. `step` neither replays nor records.
         self.script: list[Any] = []
         #: Set to a list to have everything played appended to it, in the form of `script`.
@@ -98,6 +104,7 @@ class Engine(ABC):
             "episode": self.episode,
             "log_weight": self.log_weight,
             "visits": self.visits.copy(),
+            "action_switches": self.action_switches.copy(),
         }
 
     @staticmethod
@@ -111,6 +118,7 @@ class Engine(ABC):
             if not np.isin(stacks["policy"], range(self.mdp.n_actions)).all():
                 raise AgentError(f"policy must hold actions from 0 to {self.mdp.n_actions - 1}.")
             stacks["policy"] = stacks["policy"].astype(np.int64)
+        stacks.setdefault("action_switches", np.zeros_like(stacks["policy"]))
         last = self._last or stacks
         self._last = {name: np.concatenate([last[name][-1:], stacks[name]]) for name in stacks}
         return Frames(self._last)

@@ -12,10 +12,11 @@ class Frames:
     There is one after every episode that changed a watched table, so between two snapshots the
     tables stood as in the earlier one. Besides the watched tables there are the engine's own:
 
-        episode      episodes played so far
-        visits       (H, S, A), counted by the engine
-        policy       (H, S), the agent's `policy`, or else the lowest argmax of `q`
-        log_weight   ln(P / P') of all transitions so far, 0 unless their law was tilted
+        episode           episodes played so far
+        visits            (H, S, A), counted by the engine
+        action_switches   (H, S), times that the action played differed from the last one there
+        policy            (H, S), the agent's `policy`, or else the lowest argmax of `q`
+        log_weight        ln(P / P') of all transitions so far, 0 unless their law was tilted
     """
 
     stacks: dict[str, np.ndarray]  # each starts with the last snapshot of the previous batch

@@ -126,7 +126,30 @@ class PythonEngine(Engine):
             log_weight += ratios.cumsum()[ends - 1]
         episode = self.episode - len(paths) + ends
         self.log_weight, self.visits = float(log_weight[-1]), visits[-1]
-        return {"episode": episode, "log_weight": log_weight, "visits": visits}
+        return {
+            "episode": episode,
+            "log_weight": log_weight,
+            "visits": visits,
+            "action_switches": self._count_switches(states[:, :-1], actions, frame[:, 0]),
+        }
+
+    def _count_switches(self, states: Ints, actions: Ints, frame: Ints) -> Ints:
+        """`action_switches` in each frame, given (episodes, H) steps and each episode's frame."""
+        H, S = self.last_action.shape
+        place = (states + S * np.arange(H)).ravel()
+        # Line up the visits to each (h, s) in order of time. Small integers sort fastest.
+        order = place.astype(np.min_scalar_type(H * S)).argsort(kind="stable")
+        place, played = place[order], actions.ravel()[order]
+        first = np.flatnonzero(np.diff(place, prepend=-1))
+        previous = np.roll(played, 1)
+        previous[first] = self.last_action.flat[place[first]]
+        self.last_action.flat[place[first]] = played[np.append(first[1:], len(played)) - 1]
+        switched = np.flatnonzero((played != previous) & (previous >= 0))
+        cells = frame[order[switched] // H] * H * S + place[switched]
+        fresh = np.bincount(cells, minlength=(frame[-1] + 1) * H * S).reshape(-1, H, S)
+        switches = self.action_switches + fresh.cumsum(axis=0)
+        self.action_switches = switches[-1]
+        return switches
 
 
 def _force(path: list[int], draws: Floats, law: Law) -> None:

@@ -1,10 +1,12 @@
 """Exact regret and switching cost, from the policies in a run's frames."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
 from ucbadv.arrays import Floats, Ints
 from ucbadv.engines.frames import Frames
-from ucbadv.engines.jit import kernel
 from ucbadv.engines.law import Law, law_of
 from ucbadv.mdp import MDP
 from ucbadv.solver import solve
@@ -20,6 +22,7 @@ class Score:
     def __init__(self, mdp: MDP) -> None:
         optimum = solve(mdp)
         self.regret, self.switches = 0.0, 0
+        self.scored_by = "policy"
         self._law = law_of(mdp)
         self._gap = optimum.v[:-1, :, None] - optimum.q
         self._shortfall = np.zeros_like(optimum.v)
@@ -29,14 +32,20 @@ class Score:
         if frames.now("episode")[-1] == 0:
             return
         starts = np.diff(frames.stacks["visits"][:, 0].sum(axis=2), axis=0)
-        regret, switches = _score(
+        regret, switches = _compiled()(
             self._law, self._gap, self._policy, self._shortfall, frames.before("policy"), starts
         )
         self.regret += regret
         self.switches += switches
 
 
-@kernel(_nrt=False, fastmath={"reassoc", "contract"})
+@cache
+def _compiled() -> Callable[..., tuple[float, int]]:
+    from ucbadv.engines.jit import kernel  # numba is slow to import
+
+    return kernel(_nrt=False, fastmath={"reassoc", "contract"})(_score)
+
+
 def _score(
     law: Law, gap: Floats, current: Ints, shortfall: Floats, policies: Ints, starts: Ints
 ) -> tuple[float, int]:
