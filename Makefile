@@ -1,16 +1,25 @@
 PYTHON ?= python3
 VENV ?= .venv
+FLOORS ?= $(VENV)/floors
 BASE ?= HEAD
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: check test lint campaign bench bench-smoke bench-compare
+.PHONY: check test floors lint campaign bench bench-smoke bench-compare
 
 check: $(READY)
 	$(BIN)/ucbadv check
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist worksteal --benchmark-disable
+
+# The tests again, in an environment where each `name>=version` of pyproject.toml is that version.
+floors:
+	$(PYTHON) -m venv --clear $(FLOORS)
+	grep -oE '[A-Za-z0-9_.-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > $(FLOORS)/pins.txt
+	$(FLOORS)/bin/pip install --quiet --constraint $(FLOORS)/pins.txt \
+		--editable ".[plot,gym,dask]" pytest-xdist
+	$(FLOORS)/bin/pytest -n 2 --dist worksteal --benchmark-disable
 
 lint: $(READY)
 	$(BIN)/ruff check .

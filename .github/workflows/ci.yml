@@ -21,6 +21,15 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: bash .ci/run
 
+  floors:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make floors
+
   speed:
     if: github.event_name == 'pull_request'
     runs-on: ubuntu-latest
