@@ -1,15 +1,23 @@
 """The built-in agents, by the name that the command line knows them by."""
 
+from ucbadv.agents.amb import AMB, AMBRepaired
 from ucbadv.agents.early_settled import EarlySettled
+from ucbadv.agents.mvp import MVP
 from ucbadv.agents.ucb2 import UCB2Bernstein, UCB2Hoeffding
 from ucbadv.agents.ucb_advantage import UCBAdvantage
 from ucbadv.agents.ucb_bernstein import UCBBernstein
 from ucbadv.agents.ucb_hoeffding import UCBHoeffding
+from ucbadv.agents.ucbmq import UCBMQ
 from ucbadv.agents.ucbvi import UCBVI, UCBVIBernstein
+from ucbadv.agents.ucbvi_refined import UCBVIRefined
 from ucbadv.problem import Factory
 
 __all__ = [
+    "AMB",
+    "MVP",
+    "UCBMQ",
     "UCBVI",
+    "AMBRepaired",
     "EarlySettled",
     "UCB2Bernstein",
     "UCB2Hoeffding",
@@ -17,6 +25,7 @@ __all__ = [
     "UCBBernstein",
     "UCBHoeffding",
     "UCBVIBernstein",
+    "UCBVIRefined",
 ]
 
 AGENTS: dict[str, Factory] = {
@@ -28,4 +37,9 @@ AGENTS: dict[str, Factory] = {
     "ucbvi": UCBVI,
     "ucbvi-bernstein": UCBVIBernstein,
     "early-settled": EarlySettled,
+    "amb": AMB,
+    "amb-repaired": AMBRepaired,
+    "mvp": MVP,
+    "ucbmq": UCBMQ,
+    "ucbvi-refined": UCBVIRefined,
 }

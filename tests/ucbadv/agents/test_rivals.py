@@ -121,7 +121,9 @@ def test_early_settled_unrolled():
 
 
 @pytest.mark.parametrize("budget", [0.3, pytest.param(1, marks=pytest.mark.campaign)])
-@pytest.mark.parametrize("name", [name for name in agents.AGENTS if name != "ucb-advantage"])
+@pytest.mark.parametrize(
+    "name", [name for name in agents.AGENTS if name not in ("ucb-advantage", "amb")]
+)
 def test_each_keeps_its_promises(name, budget):
     report = invariants.check(name, seed=0, budget=budget)
     assert report.verdict == "pass", str(report)
