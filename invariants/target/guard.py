@@ -1,10 +1,8 @@
 """Running someone else's code: a time limit, and errors told at their line, not ours."""
 
 import ctypes
-import os
 import signal
 import sys
-import sysconfig
 import threading
 import traceback
 from collections.abc import Iterator
@@ -12,11 +10,8 @@ from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 
-import ucbadv
+from invariants.target.ownership import agents_frame
 from ucbadv.errors import InputError
-
-_OURS = (f"{Path(__file__).parents[1]}{os.sep}", f"{Path(ucbadv.__file__).parent}{os.sep}")
-_LIBRARIES = (*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")), "<frozen")
 
 
 class Stalled(BaseException):
@@ -79,15 +74,9 @@ def is_ours(error: BaseException) -> bool:
 def users_line(error: BaseException) -> str:
     """Where in the user's code this was raised, as "mine.py:12 in act: <the line>", or ""."""
     frames = traceback.extract_tb(error.__traceback__)
-    foreign = [frame for frame in frames if not frame.filename.startswith(_OURS)]
-    own = [frame for frame in foreign if not frame.filename.startswith(_LIBRARIES)]
-    if not own:  # an installed agent is the first thing that we call
-        own = [
-            f for f in foreign if "importlib" not in f.filename and "contextlib" not in f.filename
-        ][:1]
-    if not own:
+    if (index := agents_frame([frame.filename for frame in frames])) is None:
         return ""
-    frame = own[-1]
+    frame = frames[index]
     return f"{short_path(frame.filename)}:{frame.lineno} in {frame.name}: {frame.line}"
 
 
