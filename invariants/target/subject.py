@@ -1,6 +1,6 @@
 """The agent under test, with what is asked of it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +8,7 @@ from invariants.claims import Claim, Claims, claims_for
 from invariants.target import loading
 from invariants.target.assumptions import Assumptions, assumptions_of
 from invariants.target.contract import require_members
-from ucbadv.engines.pair import Pair
+from invariants.target.generators import kept_apart, seeded
 from ucbadv.errors import real_number
 from ucbadv.mdp import MDP
 from ucbadv.problem import Factory, Problem
@@ -23,18 +23,22 @@ class Subject:
     claims: tuple[type[Claim], ...]
     against_name: str | None = None
     against: Factory | None = None
-    #: Seconds that a batch of some thousand steps may take.
+    #: Seconds without progress after which the agent counts as hung.
     timeout: float = DEFAULT_TIMEOUT
     assumes: Assumptions = field(default_factory=Assumptions)
+    #: Whether the runs so far drew from the global generators: none, some or all of them.
+    drew: set[bool] = field(default_factory=set, compare=False, repr=False)
 
     def build(
         self, problem: Problem, mdp: MDP, constants: Mapping[str, float] = {}, paired: bool = False
     ) -> Any:
         """A fresh agent or, if `paired`, that agent beside the one it is compared with."""
-        agent = construct(self.factory, self.assumes.told(problem, mdp), constants)
-        if paired and self.against is not None:
-            return Pair(agent, construct(self.against, self.assumes.told(problem, mdp), constants))
-        return agent
+
+        def maker(factory: Factory) -> Callable[[], Any]:
+            return lambda: construct(factory, self.assumes.told(problem, mdp), constants)
+
+        shadow = maker(self.against) if paired and self.against is not None else None
+        return kept_apart(maker(self.factory), shadow, problem.horizon, self.drew)
 
 
 def subject_of(
@@ -60,7 +64,8 @@ def subject_of(
 
 def construct(factory: Any, problem: Problem, constants: Mapping[str, float]) -> Any:
     taken = loading.keywords(factory) if constants else []
-    agent = factory(problem, **{key: value for key, value in constants.items() if key in taken})
+    keywords = {key: value for key, value in constants.items() if key in taken}
+    agent = seeded(lambda: factory(problem, **keywords), problem.seed)
     for key in constants.keys() - taken:
         setattr(agent, key, constants[key])
     require_members(agent)

@@ -67,7 +67,6 @@ def agent(init="pass", act="0", observe="pass"):
             {"act": "np.random.default_rng().integers(self.q.shape[2])"},
             "not deterministic under its seed",
         ),
-        ({"act": "np.random.randint(self.q.shape[2])"}, "not deterministic under its seed"),
         (
             {"observe": "while self.n == 3: pass"},
             "the agent hung: no progress for 0.5 s, at mine.py:11",
