@@ -1,0 +1,89 @@
+"""Which lines of an agent's update code never ran."""
+
+import linecache
+import re
+import sys
+from typing import Any
+
+import coverage
+
+from invariants.target.assumptions import KNOWN_REWARDS, assumptions_of
+from invariants.target.guard import Stalled, short_path, time_limit
+from invariants.target.subject import DEFAULT_TIMEOUT, construct
+from invariants.target.update_code import update_lines
+from ucbadv.mdp import MDP
+from ucbadv.problem import Factory, Problem
+
+
+class LineCoverage:
+    """A context manager that traces the runs inside it. It may be entered any number of times.
+
+    A thread has only one tracer. Under a debugger, or the host's own coverage.py, this therefore
+    traces nothing and reports nothing. Nor does it see code that an engine has compiled.
+    """
+
+    def __init__(self, factory: Factory) -> None:
+        self._wanted = {} if _host_is_tracing() else _lines_of(factory)
+        self._coverage = _tracer(list(self._wanted))
+        self._missing = {file: self._analyse(file) for file in self._wanted}
+        self._ran, self._tracing = 0, False
+
+    def __enter__(self) -> "LineCoverage":
+        if _host_is_tracing():
+            self._missing = {}
+        if any(self._missing.values()):
+            self._coverage.start()
+            self._tracing = True
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        if self._tracing:
+            self._coverage.stop()
+            self._tracing = False
+
+    def never_ran(self) -> list[str]:
+        """Each such line, as "mine.py:52: the line"."""
+        if any(self._missing.values()):
+            data = self._coverage.get_data()
+            ran = sum(len(data.lines(file) or ()) for file in data.measured_files())
+            if ran != self._ran:  # analysing is slow, and few runs reach a new line
+                self._ran, self._missing = ran, {f: self._analyse(f) for f in self._missing}
+        return [
+            f"{short_path(file)}:{line}: {linecache.getline(file, line).strip()}"
+            for file, lines in sorted(self._missing.items())
+            for line in lines
+        ]
+
+    def _analyse(self, file: str) -> list[int]:
+        linecache.checkcache(file)
+        try:
+            _, _, _, missing, _ = self._coverage.analysis2(file)
+        except coverage.CoverageException:  # no source to read, as in an interactive session
+            return []
+        return sorted(self._wanted[file].intersection(missing))
+
+
+def _host_is_tracing() -> bool:
+    return sys.gettrace() is not None or coverage.Coverage.current() is not None
+
+
+def _lines_of(factory: Factory) -> dict[str, set[int]]:
+    """Only an agent shows which class a factory makes, and which helpers it holds."""
+    mdp = MDP([[[0.5, 0.5]] * 2] * 2, [[0.0, 1.0]] * 2, horizon=2)
+    problem = assumptions_of(factory, [KNOWN_REWARDS]).told(Problem(2, 2, 2, 100, 0.1, 0), mdp)
+    try:
+        with time_limit(DEFAULT_TIMEOUT):
+            agent = construct(factory, problem, {})
+    except (Exception, SystemExit, Stalled):
+        return {}  # the search meets the same error, and reports it with its case
+    return update_lines(agent)
+
+
+def _tracer(files: list[str]) -> coverage.Coverage:
+    patterns = [re.sub(r"[][*$]", "?", file) for file in files]
+    tracer = coverage.Coverage(
+        data_file=None, config_file=False, include=patterns, concurrency=["greenlet"]
+    )
+    tracer.set_option("run:disable_warnings", ["no-data-collected", "no-ctracer", "no-sysmon"])
+    tracer.exclude(r"^\s*raise\b")  # a guard that never fires is as it should be
+    return tracer
