@@ -111,6 +111,7 @@ STEPS = (
         "Corollary 6",
         "Lemma 5's bound <= n0 beta, with c4 = 57610",
         _n0_solves_lemma_5,
+        ours=True,
     ),
     Step(
         "total-variance",

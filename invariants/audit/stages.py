@@ -29,17 +29,16 @@ def stages(H: int) -> Iterator[Stage]:
             yield Stage(H, j, ends[j] - ends[j - 1], ends[j], ends[j + 1] - ends[j])
 
 
-def _each_stage(sides: Callable[[Stage], tuple[Any, Any]], first: int = 1) -> Iterator[Instance]:
+def _each_stage(sides: Callable[[Stage], tuple[Any, Any]]) -> Iterator[Instance]:
     for H in HORIZONS:
         for stage in stages(H):
-            if stage.j >= first:
-                yield *sides(stage), {"H": H, "stage": stage.j}
+            yield *sides(stage), {"H": H, "stage": stage.j}
 
 
 def _fact(
-    name: str, source: str, statement: str, sides: Callable[[Stage], Any], first: int = 1
+    name: str, source: str, statement: str, sides: Callable[[Stage], Any], ours: bool = False
 ) -> Step:
-    return Step(name, source, statement, partial(_each_stage, sides, first))
+    return Step(name, source, statement, partial(_each_stage, sides), ours)
 
 
 def _weights() -> Iterator[Instance]:
@@ -69,6 +68,18 @@ def _lemma_11(by_stage_length: bool, alphas: tuple[str, ...]) -> Iterator[Instan
                 base = 4 * H if by_stage_length else 2
                 growth = mp.log(N) if alpha == 1 else N ** (1 - alpha) / (1 - alpha)
                 yield total, base**alpha * growth, {"H": H, "alpha": text, "N": int(N)}
+
+
+def _power_steps() -> Iterator[Instance]:
+    """What the proof draws from y/2 <= x. By the convexity of t^-a, y/3 <= x is enough."""
+    for H in HORIZONS:
+        for text in _FRACTIONS:
+            alpha = mp.mpf(text)
+            for stage in stages(H):
+                x, y = mp.mpf(stage.n), mp.mpf(stage.n + stage.e_next)
+                left = (1 - alpha) * (y - x) / (2 * x) ** alpha
+                where = {"H": H, "alpha": text, "stage": stage.j}
+                yield left, y ** (1 - alpha) - x ** (1 - alpha), where
 
 
 def _root_sums() -> Iterator[Instance]:
@@ -116,6 +127,14 @@ STEPS = (
         lambda s: (Fraction(s.n + s.e_next, 2), s.n),
     ),
     _fact(
+        "ends-at-most-triple",
+        _PROOF,
+        "y/3 <= x for consecutive stage ends",
+        lambda s: (Fraction(s.n + s.e_next, 3), s.n),
+        ours=True,
+    ),
+    Step("power-step", _PROOF, "(1-a)(y - x)/(2x)^a <= y^(1-a) - x^(1-a)", _power_steps),
+    _fact(
         "log-step",
         _PROOF,
         "2(y - x)/x <= (y - x)/y",
@@ -126,6 +145,7 @@ STEPS = (
         _PROOF,
         "(y - x)/(2x) <= ln y - ln x",
         lambda s: (Fraction(s.e_next, 2 * s.n), mp.log1p(mp.mpf(s.e_next) / s.n)),
+        ours=True,
     ),
     Step(
         "sum-n-power",

@@ -25,6 +25,7 @@ class Finding:
     #: The first instance that refutes it, or else the tightest.
     witness: str
     instances: int
+    ours: bool
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Step:
     source: str
     statement: str
     instances: Callable[[], Iterable[Instance]]
+    #: Whether the step is our own, mending or completing the proof, and not the paper's.
+    ours: bool = False
 
     def run(self) -> Finding:
         tried = [(_number(left), _number(right), where) for left, right, where in self.instances()]
@@ -47,7 +50,9 @@ class Step:
         )
         slack = float(mp.chop(1 - tightest[0] / tightest[1], ROUNDING))
         verdict = "refuted" if refuting else "holds"
-        return Finding(self.name, self.source, self.statement, verdict, slack, witness, len(tried))
+        return Finding(
+            self.name, self.source, self.statement, verdict, slack, witness, len(tried), self.ours
+        )
 
 
 def _number(value: Any) -> Any:

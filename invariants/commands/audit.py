@@ -25,13 +25,18 @@ def audit(
             findings.append(step.run())
         progress("bisecting n0", len(STEPS), len(STEPS) + 1)
         sizes = list(runs.practical_n0s()) if n0 else []
-    rows = [(f.source, f.statement, f.verdict, f"{f.slack:.3g}", f.witness) for f in findings]
-    view: terminal.View = [
-        terminal.table(
-            ["where", "step", "verdict", ">slack", "witness, or tightest instance"], rows
-        ),
-        Text("\nSlack is 1 - left/right at the tightest instance tried."),
-    ]
+    view: terminal.View = []
+    for ours, title in (False, "The paper's steps"), (True, "Our repairs and additions"):
+        group = [f for f in findings if f.ours == ours]
+        held = sum(f.verdict == "holds" for f in group)
+        rows = [(f.source, f.statement, f.verdict, f"{f.slack:.3g}", f.witness) for f in group]
+        columns = ["where", "step", "verdict", ">slack", "witness, or tightest instance"]
+        view += [
+            Text(f"{title}: {held} of {len(group)} hold."),
+            terminal.table(columns, rows),
+            Text(),
+        ]
+    view.append(Text("Slack is 1 - left/right at the tightest instance tried."))
     if sizes:
         headings = [
             "mdp (SxAxH)",

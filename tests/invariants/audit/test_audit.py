@@ -4,7 +4,7 @@ from itertools import accumulate, product
 
 import pytest
 
-from invariants.audit import runs, tails
+from invariants.audit import runs, stages, tails
 from invariants.audit.step import Step
 from tests.helpers import cli, coin
 from ucbadv.exact import mp
@@ -19,9 +19,28 @@ def test_exactly_the_three_known_steps_are_refuted():
         "log-step": "H=1, stage=1: 4.0 > 0.6667",
     }
     assert all((step["slack"] < 0) == (step["name"] in refuted) for step in steps)
+    ours = {step["name"] for step in steps if step["ours"]}
+    assert ours == {"ends-at-most-triple", "log-step-mended", "constant-c4"}
     slack = {step["name"]: step["slack"] for step in steps}
     assert slack["weights"] == 0  # the first stage meets 1 + 1/H exactly
     assert slack["sum-n-log"] == pytest.approx(float(1 - 1 / mp.log(3)))  # H = 1, N = 3
+    assert slack["ends-at-most-triple"] == 0  # H = 1: the first stages end at 1 and 3
+
+
+@pytest.mark.parametrize("H", stages.HORIZONS)
+def test_stage_ends_more_than_double_at_first_and_for_good_only_at_horizon_one(H):
+    every = list(stages.stages(H))
+    assert [s for s in every if s.e_next > s.n] == (every if H == 1 else every[:1])
+    assert all(s.e_next <= s.n + 1 for s in every)
+
+
+def test_the_papers_steps_are_counted_apart_from_ours(monkeypatch):
+    true, false = (lambda: [(1, 2, {})]), (lambda: [(2, 1, {})])
+    steps = [Step("", "", "", true), Step("", "", "", false), Step("", "", "", true, ours=True)]
+    monkeypatch.setattr("invariants.audit.STEPS", steps)
+    printed = cli("audit", "--no-n0").stdout
+    assert "The paper's steps: 1 of 2 hold." in printed
+    assert "Our repairs and additions: 1 of 1 hold." in printed
 
 
 def test_a_step_is_refuted_by_the_smallest_excess():

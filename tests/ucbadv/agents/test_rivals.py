@@ -57,6 +57,13 @@ def test_the_squared_weights_behind_the_derived_constants(horizon):
         )
 
 
+@pytest.mark.parametrize("horizon", [1, 2, 4, 9])
+def test_no_sample_weighs_much_in_early_settleds_mean_of_means(horizon):
+    for n in range(1, 60):
+        first_samples_weight = sum(w / i for i, w in enumerate(weights(n, horizon), 1))
+        assert first_samples_weight <= Fraction(horizon + 1, horizon * n)
+
+
 @pytest.mark.parametrize(
     ("scheduled", "plain"),
     [(agents.UCB2Hoeffding, agents.UCBHoeffding), (agents.UCB2Bernstein, agents.UCBBernstein)],
