@@ -16,6 +16,8 @@ from ucbadv.problem import Problem
 C4 = 57610
 #: The accumulators of one (h, s, a) lie side by side, so that a step touches one cache line.
 N, N_STAGE, MU_STAGE, UPSILON_STAGE, SIGMA_STAGE, MU_REF, SIGMA_REF = range(7)
+#: More visits than any run has.
+NEVER = 2**62
 
 
 class UCBAdvantage(BuiltinAgent):
@@ -144,6 +146,19 @@ class UCBAdvantage(BuiltinAgent):
     def next_reference_visit(self, visits: int) -> int:
         """The next visit to a state at which V_ref is set. One not above `visits` means never."""
         return self.n0
+
+    def visits_to_update(self, h: int, s: int, a: int) -> int:
+        """For `leap`: the visits until this stage ends or V_ref is set, whichever is first."""
+        visits = int(self.n_state[h, s])
+        stage = int(self.current_stage_length[h, s, a]) - int(self.sums[h, s, a, N_STAGE])
+        reference = self.next_reference_visit(visits) - visits
+        # A count that has been passed never comes.
+        return min(stage if stage >= 1 else NEVER, reference if reference >= 1 else NEVER)
+
+    def observe_many(
+        self, h: int, s: int, a: int, reward: float, next_state: int, count: int
+    ) -> None:
+        self.accumulate(h, s, a, next_state, count)
 
     @property
     def coverage(self) -> dict[str, int]:

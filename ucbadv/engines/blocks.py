@@ -5,7 +5,6 @@ number of those that left by the j-th entry of the row that the policy picks the
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -165,38 +164,21 @@ def _as_rows(law: Law, rows: Ints, policy: Ints, moves: Ints) -> Ints:
     return table[:n]
 
 
-def absorb(agent: Any, counts: Ints) -> None:
-    """Feed rows [h, s, a, next state, count] to an agent's accumulators. Compiled by `bind`."""
-    for row in counts:
-        agent.accumulate(row[0], row[1], row[2], row[3], row[4])
-
-
 @kernel(_nrt=False)
-def count_visits(visits: Ints, law: Law, counts: Ints, path: Ints) -> float:
-    """Add a leap to `visits`, and return its ln(P / P')."""
+def count_visits(
+    visits: Ints, last_action: Ints, switches: Ints, law: Law, counts: Ints, path: Ints
+) -> float:
+    """Add a leap to the engine's own tables, and return its ln(P / P')."""
     log_weight = 0.0
-    for row in counts:
-        visits[row[0], row[1], row[2]] += row[4]
-        if row[0] == law.tilted_step:
-            log_weight += row[4] * law.log_ratio[row[1], row[2], row[3]]
-    for h in range(len(visits)):
-        visits[h, path[2 * h], path[2 * h + 1]] += 1
+    for i in range(len(counts) + len(visits)):
+        if i < len(counts):
+            h, s, a, next_state, count = counts[i]
+        else:
+            h, count = i - len(counts), 1
+            s, a, next_state = path[2 * h], path[2 * h + 1], path[2 * h + 2]
+        visits[h, s, a] += count
+        switches[h, s] += a != last_action[h, s] >= 0
+        last_action[h, s] = a
         if h == law.tilted_step:
-            log_weight += law.log_ratio[path[2 * h], path[2 * h + 1], path[2 * h + 2]]
+            log_weight += count * law.log_ratio[s, a, next_state]
     return log_weight
-
-
-@kernel(_nrt=False)
-def tighten(
-    budget: Ints, policy: Ints, stages: tuple[Floats, Ints], states: tuple[Ints, Ints]
-) -> None:
-    """Lower each budget to the visits left in its stage, and to those left until V_ref is set."""
-    (n_stage, stage_length), (n_state, reference_visit) = stages, states
-    for h, s in np.ndindex(policy.shape):
-        a = policy[h, s]
-        for left in (
-            stage_length[h, s, a] - int(n_stage[h, s, a]),
-            reference_visit[h, s] - n_state[h, s],
-        ):
-            if left > 0:  # a count that has been passed never comes
-                budget[h, s] = min(budget[h, s], left)

@@ -4,9 +4,8 @@ import math
 from typing import Any
 
 from ucbadv.agents.base import BuiltinAgent
-from ucbadv.agents.ucb_advantage import UCBAdvantage
 from ucbadv.engines.base import Engine
-from ucbadv.engines.pair import members
+from ucbadv.engines.leap_protocol import can_leap
 from ucbadv.engines.tables import has_policy
 from ucbadv.errors import InputError, whole_number
 from ucbadv.mdp import MDP
@@ -34,12 +33,7 @@ def engines_for(agent: Any) -> list[str]:
     names = ["python"]
     if _plain(agent) and agent.replaced_methods() <= agent.rule_hooks:
         names.append("step")
-    if all(
-        _plain(member)
-        and isinstance(member, UCBAdvantage)
-        and not member.replaced_methods() & {"act", "observe", "accumulate"}
-        for member in members(agent)
-    ):
+    if can_leap(agent):
         names.append("leap")
     return names
 

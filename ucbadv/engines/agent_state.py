@@ -1,0 +1,126 @@
+"""Listing, copying and comparing everything that an agent of any class holds."""
+
+import copy
+import sys
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from functools import cache
+from numbers import Number
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_ATOMS = frozenset({float, int, bool, str, type(None)})
+_LIBRARIES = sys.stdlib_module_names | {"numpy", "scipy", "numba", "torch"}
+
+
+class Difference(NamedTuple):
+    """Two values found at one place in two agents. Arrays are compared element by element."""
+
+    path: tuple[Any, ...]  #: attribute names, and indices or keys in tuples of one
+    one: Any
+    other: Any
+
+    @property
+    def place(self) -> str:
+        """The path as Python would write it, such as values[0, 1, 0].total."""
+        words = (f".{x}" if isinstance(x, str) else f"[{_index(x[0])}]" for x in self.path)
+        return "".join(words).removeprefix(".")
+
+
+def _index(key: Any) -> str:
+    return ", ".join(map(_index, key)) if isinstance(key, tuple) else repr(key)
+
+
+@cache
+def in_library(module: str | None) -> bool:
+    return (module or "builtins").partition(".")[0] in _LIBRARIES
+
+
+def attributes(value: Any) -> dict[str, Any]:
+    """Those of a user's object, slots included. A library's objects are not opened."""
+    kind = type(value)
+    if isinstance(value, type) or (in_library(kind.__module__) and kind is not SimpleNamespace):
+        return {}
+    held: Any = object.__getstate__(value)  # not the class's own, which may leave things out
+    return (held[0] or {}) | held[1] if isinstance(held, tuple) else held or {}
+
+
+def parts(root: Any) -> list[Any]:
+    """The object and all that it holds, once each, numbers and strings apart."""
+    found, seen = [root], {id(root)}
+    for value in found:
+        held = [*attributes(value).values()]
+        if isinstance(value, dict | list | tuple | deque):
+            held += value.values() if isinstance(value, dict) else value
+        for each in held:
+            if type(each) not in _ATOMS and id(each) not in seen:
+                seen.add(id(each))
+                found.append(each)
+    return found
+
+
+def copy_of(agent: Any) -> Any:
+    """A deep copy in which arrays that were views of one another still are."""
+    memo: dict[int, Any] = {}
+    for view in parts(agent):
+        if isinstance(view, np.ndarray) and isinstance(base := view.base, np.ndarray):
+            offset = view.ctypes.data - base.ctypes.data
+            memory = copy.deepcopy(base, memo).ravel("K")
+            memo[id(view)] = np.ndarray(view.shape, view.dtype, memory, offset, view.strides)
+    return copy.deepcopy(agent, memo)
+
+
+def differences(one: Any, other: Any) -> list[Difference]:
+    """Every number, string or set that differs at all. An entry that one side lacks counts as
+    its container's default, or else as 0."""
+    found: list[Difference] = []
+    seen = set()
+    pending = [((), one, other)]
+    for path, x, y in pending:
+        if _is_array(x) or _is_array(y):
+            found += _in_arrays(path, np.asarray(x), np.asarray(y))
+        elif _is_value(x) and _is_value(y):
+            if x != y and (x == x or y == y):
+                found.append(Difference(path, x, y))
+        elif (id(x), id(y)) not in seen:
+            seen.add((id(x), id(y)))
+            left, right = _items(x), _items(y)
+            for key in left | right:
+                a = left[key] if key in left else _default(x)
+                b = right[key] if key in right else _default(y)
+                if a is not b:
+                    pending.append(((*path, key), a, b))  # type: ignore[arg-type]
+    return found
+
+
+def _is_array(value: Any) -> bool:
+    return hasattr(type(value), "__array__") and not isinstance(value, np.generic)
+
+
+def _is_value(value: Any) -> bool:
+    return type(value) in _ATOMS or isinstance(value, Number | np.generic | set | frozenset)
+
+
+def _items(value: Any) -> dict[Any, Any]:
+    if isinstance(value, dict):
+        return {(key,): each for key, each in value.items()} | attributes(value)
+    if isinstance(value, list | tuple | deque):
+        return {(i,): each for i, each in enumerate(value)}
+    return attributes(value)
+
+
+def _default(container: Any) -> Any:
+    factory = container.default_factory if isinstance(container, defaultdict) else None
+    return factory() if factory else 0
+
+
+def _in_arrays(path: tuple[Any, ...], x: np.ndarray, y: np.ndarray) -> Iterator[Difference]:
+    if x.shape != y.shape:
+        if x.ndim and y.ndim:
+            yield Difference((*path, "shape"), x.shape, y.shape)
+            return
+        x, y = np.broadcast_arrays(x, y)
+    for index in map(tuple, np.argwhere((x != y) & ((x == x) | (y == y))).tolist()):
+        yield Difference((*path, (index,)), x[index], y[index])
