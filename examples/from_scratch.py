@@ -13,10 +13,10 @@ class Samples:
     def __init__(self):
         self.count, self.total, self.squares = 0, 0.0, 0.0
 
-    def add(self, x):
-        self.count += 1
-        self.total += x
-        self.squares += x * x
+    def add(self, x, times):
+        self.count += times
+        self.total += times * x
+        self.squares += times * x * x
 
     def mean(self):
         return self.total / self.count
@@ -26,8 +26,8 @@ class Samples:
 
 
 class Agent:
-    # Step by step the proof's n0 is out of reach, so the claims on v_ref are left out.
     claims = ("optimism", "q-monotone", "stage-growth", "switching-cost", "greedy")
+    claims += ("ref-monotone", "ref-accuracy")  # only `leap` gets as far as the proof's n0
 
     def __init__(self, problem, n0=None):
         S, A, H = problem.n_states, problem.n_actions, problem.horizon
@@ -51,16 +51,26 @@ class Agent:
 
     def observe(self, h, s, a, reward, next_state):
         key = h, s, a
-        value = self.v[h + 1][next_state]
-        reference = self.v_ref[h + 1][next_state] if h + 1 < self.H else 0.0
-        self.references[key].add(reference)
-        self.values[key].add(value)
-        self.advantages[key].add(value - reference)
+        self.observe_many(h, s, a, reward, next_state, 1)
         if self.values[key].count == self.stage_length[key]:
             self.update(h, s, a, reward)
-        self.state_visits[h, s] += 1
         if self.state_visits[h, s] == self.n0:
             self.v_ref[h][s] = self.v[h][s]
+
+    def observe_many(self, h, s, a, reward, next_state, count):
+        """The running sums. With this and `visits_to_update`, it runs on `leap` (docs/leap.md)."""
+        key = h, s, a
+        value = self.v[h + 1][next_state]
+        reference = self.v_ref[h + 1][next_state] if h + 1 < self.H else 0.0
+        self.references[key].add(reference, count)
+        self.values[key].add(value, count)
+        self.advantages[key].add(value - reference, count)
+        self.state_visits[h, s] += count
+
+    def visits_to_update(self, h, s, a):
+        to_stage_end = self.stage_length[h, s, a] - self.values[h, s, a].count
+        to_n0 = self.n0 - self.state_visits[h, s]
+        return max(1, min(to_stage_end, to_n0 if to_n0 > 0 else math.inf))
 
     def update(self, h, s, a, reward):
         key, H, iota = (h, s, a), self.H, self.iota
