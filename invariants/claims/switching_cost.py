@@ -18,18 +18,20 @@ def total_switching_bound(shape: tuple[int, ...], episodes: Any) -> Floats:
 
 
 class SwitchLimit(Claim):
-    """Counts the switches at each (h, s). A subclass says what bounds them."""
+    """Counts the switches at each (h, s). A subclass says what bounds them.
+
+    A switch is an action unlike the last one played there. Any policy that produced those actions
+    switched at least as often, so a failure is real whatever the agent's tables show.
+    """
 
     sure = True
     evidence = "switches"
-    advice = "The greedy action has to change, which needs two actions and a Q that moves."
-    switches: Any = 0
+    advice = "The action played has to change, which needs two actions and a Q that moves."
 
     def comparisons(self, frames: Frames) -> Iterator[Comparison]:
-        switched = frames.changed("policy")
+        switches = frames.now("action_switches")
+        switched = switches - frames.before("action_switches")
         if switched.any():  # the bounds only grow, so nothing else can break them
-            switches = self.switches + switched.cumsum(axis=0)
-            self.switches = switches[-1]
             yield from self.limits(frames, switches, switched)
 
     def limits(self, frames: Frames, switches: Ints, switched: Any) -> Iterator[Comparison]:

@@ -27,5 +27,5 @@ class UCB2SwitchingCost(SwitchLimit):
         powers = np.log(np.maximum(visits / (10 * H * H), 1)) / np.log1p(1 / (2 * H * (H + 1)))
         triggers = (np.minimum(visits, 10 * H * H + 6) + powers).sum(axis=3)
         # Until then a switch at every visit is allowed, and no agent could do more.
-        tested = switched & (visits > 10 * H * H + 6).any(axis=3)
+        tested = switched * (visits > 10 * H * H + 6).any(axis=3)
         yield Comparison("switches", switches, "<=", "the most triggers", triggers, tested=tested)

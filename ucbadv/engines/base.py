@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from operator import itemgetter
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from ucbadv.arrays import Ints
 from ucbadv.engines.frames import Frames
 from ucbadv.engines.law import Law, law_of
-from ucbadv.engines.tables import has_policy, read_table, require_finite, shape_of
+from ucbadv.engines.tables import first_fault, has_policy, read_table, shape_of
 from ucbadv.errors import AgentError
 from ucbadv.mdp import MDP
 
@@ -64,19 +65,25 @@ class Engine(ABC):
         #: On `python`, snapshot every episode, changed or not, to date a violation exactly.
         self.every_episode = False
         self._last: dict[str, np.ndarray] = {}
+        #: `_play` may leave the agent's error here, and return the snapshots taken before it.
+        self._error: Exception | None = None
 
     def advance(self, episodes: int, law: Law | None = None) -> Iterator[Frames]:
         """Play more episodes, by the MDP's own law unless another is given.
 
         The first batch of a run holds the state before any episode, and the last frame of a
-        call is its last episode.
+        call is its last episode. If the agent breaks, the frames up to then come first.
         """
+        end, law = self.episode + episodes, law or self._own_law
         if not self._last:
-            yield self._publish(self._stack([self._snapshot()]))
-        end = self.episode + episodes
-        while self.episode < end:
-            yield self._publish(self._play(end, law or self._own_law))
-        require_finite("q", self._read_q()[None], np.array([end]))
+            for stacks in self._first_batches(end, law):
+                yield from self._publish(stacks)
+        while self.episode < end and not self._error:
+            yield from self._publish(self._play(end, law))
+        if self._error:
+            raise self._error
+        if fault := first_fault("q", self._read_q()[None], np.array([end])):
+            raise fault[1]
 
     def heartbeat(self) -> object:
         """Something that changes whenever the agent makes progress. Another thread may ask."""
@@ -85,6 +92,34 @@ class Engine(ABC):
     @abstractmethod
     def _play(self, end: int, law: Law) -> dict[str, np.ndarray]:
         """Play one batch, not past episode `end`, and return its snapshots, stacked."""
+
+    def _first_batches(self, end: int, law: Law) -> list[dict[str, np.ndarray]]:
+        """The opening snapshot, and the batch after it.
+
+        An agent that plans in its very first `act` never acts on the tables that it was made
+        with, so its run opens with the planned ones.
+        """
+        self._last = opening = self._stack([self._snapshot()])
+        played = {}
+        try:
+            played = self._play(end, law) if self.episode < end else {}
+        except Exception as error:
+            self._error = error
+        self._last = {}
+        if played and played["episode"][0] == 0:
+            opening, played = _rows(played, slice(1)), _rows(played, slice(1, None))
+        return [stacks for stacks in (opening, played) if stacks and len(stacks["episode"])]
+
+    @cached_property
+    def _shows_policy(self) -> bool:
+        """Agents give the name `policy` to other things too, such as a table of probabilities."""
+        if not has_policy(self.agent):
+            return False
+        try:
+            read_table(self.agent, "policy", self.last_action.shape)
+        except AgentError:
+            return False
+        return True
 
     @cached_property
     def _own_law(self) -> Law:
@@ -95,7 +130,7 @@ class Engine(ABC):
 
     def _snapshot(self) -> dict[str, Any]:
         tables = {n: read_table(self.agent, n, shape).copy() for n, shape in self.watch.items()}
-        if has_policy(self.agent):
+        if self._shows_policy:
             policy = read_table(self.agent, "policy", self.visits.shape[:2]).copy()
         else:
             policy = self._read_q().argmax(axis=2)
@@ -111,14 +146,28 @@ class Engine(ABC):
     def _stack(snapshots: list[dict[str, Any]]) -> dict[str, np.ndarray]:
         return {name: np.array([each[name] for each in snapshots]) for name in snapshots[0]}
 
-    def _publish(self, stacks: dict[str, np.ndarray]) -> Frames:
-        for name in self.watch:
-            require_finite(name, stacks[name], stacks["episode"])
-        if stacks["policy"].dtype != np.int64:  # the agent's own, not an argmax
-            if not np.isin(stacks["policy"], range(self.mdp.n_actions)).all():
-                raise AgentError(f"policy must hold actions from 0 to {self.mdp.n_actions - 1}.")
-            stacks["policy"] = stacks["policy"].astype(np.int64)
-        stacks.setdefault("action_switches", np.zeros_like(stacks["policy"]))
-        last = self._last or stacks
-        self._last = {name: np.concatenate([last[name][-1:], stacks[name]]) for name in stacks}
-        return Frames(self._last)
+    def _publish(self, stacks: dict[str, np.ndarray]) -> Iterator[Frames]:
+        """Yield the snapshots as frames, up to the first that breaks the contract."""
+        faults = [first_fault(name, stacks[name], stacks["episode"]) for name in self.watch]
+        faults.append(self._policy_fault(stacks["policy"]))
+        good, error = min(filter(None, faults), key=itemgetter(0), default=(None, None))
+        if good != 0:
+            stacks = _rows(stacks, slice(good))
+            stacks["policy"] = stacks["policy"].astype(np.int64, copy=False)
+            stacks.setdefault("action_switches", np.zeros_like(stacks["policy"]))
+            last = self._last or stacks
+            self._last = {name: np.concatenate([last[name][-1:], stacks[name]]) for name in stacks}
+            yield Frames(self._last, self.name)
+        if error:
+            raise error
+
+    def _policy_fault(self, policies: np.ndarray) -> tuple[int, AgentError] | None:
+        if policies.dtype == np.int64:  # an argmax; the agent's own is read as floats
+            return None
+        legal = np.isin(policies, range(self.mdp.n_actions)).all(axis=(1, 2))
+        message = f"policy must hold actions from 0 to {self.mdp.n_actions - 1}."
+        return None if legal.all() else (int(legal.argmin()), AgentError(message))
+
+
+def _rows(stacks: dict[str, np.ndarray], rows: slice) -> dict[str, np.ndarray]:
+    return {name: stack[rows] for name, stack in stacks.items()}

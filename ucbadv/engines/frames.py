@@ -10,7 +10,9 @@ class Frames:
     """Consecutive snapshots of a run, stacked on a first axis.
 
     There is one after every episode that changed a watched table, so between two snapshots the
-    tables stood as in the earlier one. Besides the watched tables there are the engine's own:
+    tables stood as in the earlier one. If an episode's first `act` changes a table, there is one
+    right after that call too, with the episode number and the visits of the snapshot before it.
+    Besides the watched tables there are the engine's own:
 
         episode           episodes played so far
         visits            (H, S, A), counted by the engine
@@ -20,6 +22,7 @@ class Frames:
     """
 
     stacks: dict[str, np.ndarray]  # each starts with the last snapshot of the previous batch
+    engine: str = "python"
 
     def now(self, name: str) -> np.ndarray:
         """The table in each snapshot."""

@@ -1,7 +1,8 @@
-"""Exact regret and switching cost, from the policies in a run's frames."""
+"""Regret and switching cost, from a run's frames."""
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,53 +12,121 @@ from ucbadv.engines.law import Law, law_of
 from ucbadv.mdp import MDP
 from ucbadv.solver import solve
 
+#: Terms of policy evaluation that plain Python adds up in less time than numba takes to load.
+PLAIN_TERMS = 200_000
+
+
+class Totals(NamedTuple):
+    regret: float
+    switches: int
+
 
 class Score:
-    """Running totals of V*(s_1) - V^pi(s_1) over episodes, and of policy entries that switched.
+    """Running totals of regret and switches, by the agent's policy and by its actions.
 
-    The shortfall W = V* - V^pi obeys W[h] = gap[h] + P W[h + 1]. Evaluating that, rather than
-    V^pi, subtracts nothing, so 10^15 episodes of an optimal policy add exactly 0.
+    By policy, an episode costs V*(s_1) - V^pi(s_1) and every policy entry that changes is a
+    switch. That is exact, but stands only while each action played is the policy's. By actions,
+    a step costs the gap V*(s) - Q*(s, a), whose sum over an episode has that episode's regret as
+    its mean however the agent chooses, and a switch is an action unlike the last at its (h, s).
     """
 
     def __init__(self, mdp: MDP) -> None:
         optimum = solve(mdp)
-        self.regret, self.switches = 0.0, 0
         self.scored_by = "policy"
         self._law = law_of(mdp)
         self._gap = optimum.v[:-1, :, None] - optimum.q
         self._shortfall = np.zeros_like(optimum.v)
         self._policy = np.full_like(optimum.policy, -1)
+        self._by_policy = Totals(0.0, 0)
+        self._visits = np.zeros(mdp.rewards.shape, np.int64)
+        self._action_switches = np.zeros_like(optimum.policy)
+        # Each (h, s) takes one term per successor, and about 5 terms' time besides.
+        self._terms_per_policy = self._policy.size * (5 + np.diff(self._law.offset).mean())
+        self._terms = 0.0
+
+    @property
+    def regret(self) -> float:
+        return self.totals.regret
+
+    @property
+    def switches(self) -> int:
+        return self.totals.switches
+
+    @property
+    def totals(self) -> Totals:
+        """By policy if it has been followed so far, and otherwise by actions from the start."""
+        return self._by_policy if self.scored_by == "policy" else self.by_actions
+
+    @property
+    def by_actions(self) -> Totals:
+        return Totals(float((self._visits * self._gap).sum()), int(self._action_switches.sum()))
 
     def add(self, frames: Frames) -> None:
-        if frames.now("episode")[-1] == 0:
-            return
-        starts = np.diff(frames.stacks["visits"][:, 0].sum(axis=2), axis=0)
-        regret, switches = _compiled()(
-            self._law, self._gap, self._policy, self._shortfall, frames.before("policy"), starts
+        self._visits = frames.now("visits")[-1]
+        self._action_switches = frames.now("action_switches")[-1]
+        if self.scored_by == "policy" and not self._evaluate(frames):
+            self.scored_by = "actions"
+
+    def _evaluate(self, frames: Frames) -> bool:
+        """Add the batch to the totals by policy, and tell whether every action followed it."""
+        episode, policies, visits = (frames.stacks[key] for key in ("episode", "policy", "visits"))
+        # A policy that was replaced before an episode passed was never in force.
+        firsts = np.flatnonzero(episode[1:] != episode[:-1])
+        if not len(firsts):
+            return True
+        score: Callable[..., tuple[float, int, bool]] = _score
+        if frames.engine == "python":  # most of its frames leave the policy as it was
+            differs = (policies[firsts[1:]] != policies[firsts[:-1]]).any(axis=(1, 2))
+            firsts = firsts[np.append(True, differs)]
+            self._terms += len(firsts) * self._terms_per_policy
+        if frames.engine != "python" or self._terms > PLAIN_TERMS:
+            score = _compiled()
+        edges = np.append(firsts, len(frames))
+        regret, switches, followed = score(
+            self._law, self._gap, self._policy, self._shortfall, policies, visits, edges
         )
-        self.regret += regret
-        self.switches += switches
+        before = self._by_policy
+        self._by_policy = Totals(before.regret + float(regret), before.switches + int(switches))
+        return bool(followed)
 
 
 @cache
-def _compiled() -> Callable[..., tuple[float, int]]:
+def _compiled() -> Callable[..., tuple[float, int, bool]]:
     from ucbadv.engines.jit import kernel  # numba is slow to import
 
     return kernel(_nrt=False, fastmath={"reassoc", "contract"})(_score)
 
 
 def _score(
-    law: Law, gap: Floats, current: Ints, shortfall: Floats, policies: Ints, starts: Ints
-) -> tuple[float, int]:
-    """Policy i was played from state s `starts[i, s]` times. Only what changed is evaluated."""
+    law: Law,
+    gap: Floats,
+    current: Ints,
+    shortfall: Floats,
+    policies: Ints,
+    visits: Ints,
+    edges: Ints,
+) -> tuple[float, int, bool]:
+    """Regret, switches, and whether every action was the policy's.
+
+    The policy of frame `edges[i]` was in force until frame `edges[i + 1]`. The shortfall
+    W = V* - V^pi obeys W[h] = gap[h] + P W[h + 1], and only what changed is evaluated. That
+    subtracts nothing, so 10^15 episodes of an optimal policy add exactly 0.
+    """
     H, S, A = gap.shape
     regret, switches = 0.0, 0
-    for i in range(len(policies)):
+    # All steps, less the visits that each action gained between joining and leaving the policy.
+    strayed = 0
+    for i in range(len(edges) - 1):
+        begin, finish = edges[i], edges[i + 1]
         stale = False
         for h in range(H - 1, -1, -1):
             later, moved = shortfall[h + 1], False
             for s in range(S):
-                a = policies[i, h, s]
+                a = policies[begin, h, s]
+                if i == 0:
+                    strayed += visits[begin, h, s, a]
+                elif a != current[h, s]:
+                    strayed += visits[begin, h, s, a] - visits[begin, h, s, current[h, s]]
                 if stale or a != current[h, s]:
                     switches += a != current[h, s] >= 0
                     current[h, s] = a
@@ -74,5 +143,12 @@ def _score(
                     shortfall[h, s] = value
             stale = moved
         for s in range(S):
-            regret += starts[i, s] * shortfall[0, s]
-    return regret, switches
+            starts = 0
+            for a in range(A):
+                starts += visits[finish, 0, s, a] - visits[begin, 0, s, a]
+            regret += starts * shortfall[0, s]
+            strayed += H * starts
+    for h in range(H):
+        for s in range(S):
+            strayed -= visits[edges[-1], h, s, current[h, s]]
+    return regret, switches, strayed == 0

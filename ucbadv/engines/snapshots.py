@@ -1,4 +1,4 @@
-"""Noticing, after every episode, whether a Python agent's tables have changed."""
+"""Noticing whether a Python agent's tables have changed."""
 
 from collections.abc import Mapping
 from operator import attrgetter
@@ -8,12 +8,17 @@ import numpy as np
 from numpy import ndarray
 
 from ucbadv.engines.tables import read_table
+from ucbadv.errors import AgentError
 
 FLOAT64 = np.dtype(np.float64)
 
 
 class Snapshots:
-    """Usually nothing has changed, so that case costs one comparison of bytes or nested lists."""
+    """Usually nothing has changed, so that case costs one comparison with a mark of each table.
+
+    The mark of an array is its bytes, and that of lists or dicts of numbers is a copy. Other
+    tables have none, and are read whole each time.
+    """
 
     def __init__(self, agent: object, shapes: Mapping[str, tuple[int, ...]]) -> None:
         self._agent, self._shapes = agent, list(enumerate(shapes.items()))
@@ -23,6 +28,14 @@ class Snapshots:
         #: Each table as float64 bytes, as of the last call of `moved`.
         self.snapshot: list[bytes] = []
         self.moved()
+        tables = self._get(agent)
+        for i, (name, shape) in self._shapes:
+            is_dict = isinstance(tables[i], Mapping)
+            if is_dict and read_table(agent, name, shape).tobytes() != self.snapshot[i]:
+                raise AgentError(
+                    f"{name} gives another default each time that a missing key is read, so its "
+                    "values are not known before they are used. Fill in every entry at the start."
+                )
 
     def moved(self) -> bool:
         tables = self._get(self._agent)
@@ -39,8 +52,19 @@ class Snapshots:
                 continue
             array = read_table(self._agent, name, shape)
             snapshot[i] = array.tobytes()
-            if type(table) is not ndarray:  # other types have no quick mark, and are always read
-                marks[i] = array.tolist() if type(table) is list else None
+            if type(table) is list and type(table[0]) is list:
+                marks[i] = array.tolist()
+            elif type(table) is not ndarray or table.dtype.hasobject:
+                marks[i] = _copy_of(table)
         changed = snapshot != self.snapshot
         self._marks, self.snapshot = marks, snapshot
         return changed
+
+
+def _copy_of(value: Any) -> Any:
+    """Lists and dicts are copied down to their numbers. Anything else equals nothing."""
+    if isinstance(value, float | int | np.number):
+        return value
+    if isinstance(value, dict):
+        return {key: _copy_of(part) for key, part in value.items()}
+    return list(map(_copy_of, value)) if isinstance(value, list) else object()

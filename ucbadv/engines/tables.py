@@ -4,6 +4,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from ucbadv.engines.containers import as_array
 from ucbadv.errors import AgentError
 from ucbadv.mdp import MDP
 
@@ -16,14 +17,9 @@ def shape_of(axes: str, mdp: MDP) -> tuple[int, ...]:
 
 def read_table(agent: object, name: str, shape: tuple[int, ...]) -> np.ndarray:
     """The attribute `name` as a float64 array of the given shape; not always a copy."""
-    value = attrgetter(name)(agent)
-    try:
-        table = np.asarray(value, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise AgentError(
-            f"{name} is a {type(value).__name__} that is not a rectangular array of numbers; "
-            f"make it an array or nested lists of shape {shape}."
-        ) from None
+    table = attrgetter(name)(agent)
+    if type(table) is not np.ndarray or table.dtype != np.float64:
+        table = as_array(table, name, shape)
     if table.shape != shape:
         if sorted(table.shape) == sorted(shape):
             hint = "The axes are in another order; transpose it to step, state, action."
@@ -35,17 +31,23 @@ def read_table(agent: object, name: str, shape: tuple[int, ...]) -> np.ndarray:
     return table
 
 
-def require_finite(name: str, stack: np.ndarray, episodes: np.ndarray) -> None:
-    """Refuse NaN and infinity in a stack of snapshots, before any comparison can hide them."""
-    finite = np.isfinite(stack)
-    if not finite.all():
-        frame, *index = np.argwhere(~finite)[0].tolist()
-        raise AgentError(
-            f"{name}{index} is {stack[frame, *index]} after episode {episodes[frame]}; values must "
-            "be finite. Look for a division by a zero count or the root of a negative variance.",
-            table=name,
-            episode=int(episodes[frame]),
-        )
+def first_fault(
+    name: str, stack: np.ndarray, episodes: np.ndarray
+) -> tuple[int, AgentError] | None:
+    """The first snapshot of a table with NaN in it, or an infinity that bounds nothing.
+
+    +inf is a true upper bound, and -inf a true lower one, which is what `q_lower` holds.
+    """
+    legal = stack < np.inf if name.endswith("_lower") else stack > -np.inf
+    if legal.all():
+        return None
+    frame, *index = np.argwhere(~legal)[0].tolist()
+    return frame, AgentError(
+        f"{name}{index} is {stack[frame, *index]} after episode {episodes[frame]}. Look for a "
+        "division by a zero count, the root of a negative variance, or infinity times 0.",
+        table=name,
+        episode=int(episodes[frame]),
+    )
 
 
 def coverage_of(agent: object) -> dict[str, int]:

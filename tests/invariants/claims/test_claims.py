@@ -24,7 +24,7 @@ def judge(name, *changes, mdp=MDP3, engine="python"):
     shape = mdp.rewards.shape
     tables = {"q": np.full(shape, 3.0), "shadow.q": np.full(shape, 3.0), "q_lower": np.zeros(shape)}
     tables |= {"v_ref": np.full(shape[:2], 3.0), "shadow.v_ref": np.full(shape[:2], 3.0)}
-    tables |= {"visits": np.zeros(shape, int), "policy": np.zeros(shape[:2], int)}
+    tables |= {"visits": np.zeros(shape, int), "action_switches": np.zeros(shape[:2], int)}
     if any("current_stage_length" in change for change in changes):
         tables["current_stage_length"] = np.full(shape, 3)
     history = [tables]
@@ -43,7 +43,7 @@ def judge(name, *changes, mdp=MDP3, engine="python"):
 
 
 def flips(count, visits):
-    return [{"policy": (i + 1) % 2, "visits": visits} for i in range(count)]
+    return [{"action_switches": i + 1, "visits": visits} for i in range(count)]
 
 
 def state_value(v):

@@ -89,6 +89,7 @@ def test_regret_and_switches_follow_their_definitions(engine):
 def test_the_regret_of_an_agents_own_policy(mdp):
     agent = Idle(problem_for(mdp, 20))
     agent.policy = np.full(mdp.rewards.shape[:2], mdp.n_actions - 1)
+    agent.act = lambda h, s: mdp.n_actions - 1
     result = ucbadv.run(agent, mdp, 20, seed=0)
     gaps = exact.solve(mdp).v[0] - exact.evaluate(mdp, agent.policy)[0]
     assert abs(result.regret - result.visits[0].sum(axis=1) @ gaps) <= 40 * rounding_bound(mdp)
