@@ -41,7 +41,7 @@ def agent(init="pass", act="0", observe="pass"):
             {"init": "self.q = np.vstack([self.q, self.q[:1]])"},
             "Leave out the row after the last step",
         ),
-        ({"init": "self.q = {}"}, "not a rectangular array"),
+        ({"init": "self.q = {}"}, "use a defaultdict"),
         ({"init": "self.policy = self.q[..., 0]"}, "policy must hold actions"),
         (
             {"init": "1 / (problem.horizon - 2)"},
@@ -51,7 +51,7 @@ def agent(init="pass", act="0", observe="pass"):
             {"observe": "self.q[h, s, a] = np.nan if self.n > 6 else 9"},
             "q[0, 0, 0] is nan after episode 7",
         ),
-        ({"observe": "self.q[h, s, a] = np.inf"}, "is inf after episode 1"),
+        ({"observe": "self.q[h, s, a] = -np.inf"}, "is -inf after episode 1"),
         ({"act": "-1"}, "act(0, 0) returned -1 in episode 1"),
         ({"act": "self.q.shape[2]"}, "an action is an integer from 0 to 0"),
         ({"act": "None"}, "returned None"),
