@@ -98,10 +98,15 @@ def test_a_dask_cluster_gets_the_agents_files(tmp_path, monkeypatch):
     loopback = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
     with LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster:
         monkeypatch.chdir(tmp_path / "user")
-        target = agent("assert 'ucbadv-agent-' in __file__")  # not read from the user's folder
-        code, report = fuzz(target, "--time", "6s", "--scheduler", cluster.scheduler_address)
-    assert code == 1
+        on_cluster = "--time", "6s", "--scheduler", cluster.scheduler_address
+        Path("lazy.py").write_text("assert 'ucbadv-agent-' in __file__")  # not the user's own file
+        code, report = fuzz(agent("import lazy"), *on_cluster)
+        Path("prior.txt").touch()
+        unread = cli("fuzz", agent("open('prior.txt').close()"), *on_cluster)
+    assert (code, "interface" in report["claims"]) == (1, False)
     assert_one_minimal_counterexample(report)
+    assert unread.exit_code == 2
+    assert "On a Dask worker the agent raised FileNotFoundError" in unread.stderr
 
 
 @pytest.mark.parametrize(
