@@ -5,7 +5,10 @@ import time
 from typing import Any
 
 from invariants.search.case import Case
+from invariants.target.assumptions import assumptions_of
+from invariants.target.generators import own_generators
 from invariants.target.loading import Target, checked_factory
+from invariants.target.subject import construct
 from ucbadv import MDP, UCBAdvantage, mdps, run
 from ucbadv.problem import Factory
 
@@ -30,15 +33,20 @@ def beside_reference(
     reference: list[float] = []
 
     def timed(make: Factory, times: list[float]) -> None:
-        start = time.perf_counter()
-        run(make(case.problem), case.mdp, episodes, seed=0, engine=engine)
-        times.append(time.perf_counter() - start)
+        problem = assumptions_of(make).told(case.problem, case.mdp)
+        with own_generators():
+            start = time.perf_counter()
+            run(construct(make, problem, {}), case.mdp, episodes, seed=0, engine=engine)
+            times.append(time.perf_counter() - start)
 
     for make in (agent, UCBAdvantage):  # compile and warm up
         timed(make, [])
     benchmark.pedantic(
         lambda: timed(agent, own), setup=lambda: timed(UCBAdvantage, reference), rounds=rounds
     )
+    while len(own) < rounds:  # under xdist or --benchmark-disable, `pedantic` plays only one
+        timed(UCBAdvantage, reference)
+        timed(agent, own)
     ratio = statistics.median(a / b for a, b in zip(own, reference, strict=True))
     benchmark.extra_info["ratio_to_reference"] = ratio
     return ratio

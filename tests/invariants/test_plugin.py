@@ -1,7 +1,7 @@
 import pytest
 
 import invariants
-from tests.helpers import ROOT
+from tests.helpers import ROOT, Idle
 
 
 @invariants.parametrize_with_claims(f"{ROOT}/examples/variant.py:Agent", budget=0.1, out=None)
@@ -84,3 +84,12 @@ def test_it_works_under_xdist_through_its_entry_point(suite, pytester):
 def test_the_benchmark_fixture_times_an_agent_beside_the_reference(ucbadv_benchmark, benchmark):
     ratio = ucbadv_benchmark("tests.helpers:Idle", episodes=20)
     assert benchmark.extra_info["ratio_to_reference"] == ratio > 0
+
+
+def test_the_benchmark_fixture_times_every_round_where_timing_is_disabled(
+    ucbadv_benchmark, benchmark
+):
+    benchmark.disabled = True  # as under xdist and --benchmark-disable
+    made = []
+    ucbadv_benchmark(lambda problem: made.append(1) or Idle(problem), episodes=20, rounds=5)
+    assert len(made) == 1 + 5  # one warms up
