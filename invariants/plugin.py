@@ -95,12 +95,15 @@ def ucbadv_claim(request: pytest.FixtureRequest) -> "ClaimResult":
 def pytest_pyfunc_call(pyfuncitem: pytest.Function) -> None:
     if "ucbadv_claim" not in pyfuncitem.funcargs:
         return
+    from invariants.findings.terminal import escaped
+
     check, name = cast(tuple[_Check, str], pyfuncitem.callspec.params["ucbadv_claim"])
     report = check.report(pyfuncitem.config)
     result, reason = report.claims[name], check.expected_failures.get(name)
     if broken := report.claims.get("interface"):  # never expected, and never skipped
-        pytest.fail(f"The agent is broken (seed {report.seed}).\n{broken.message}", pytrace=False)
-    text = f"{name}: {result.verdict} (seed {report.seed}).\n{result.message}"
+        text = f"The agent is broken (seed {report.seed}).\n{broken.message}"
+        pytest.fail(escaped(text), pytrace=False)
+    text = escaped(f"{name}: {result.verdict} (seed {report.seed}).\n{result.message}")
     if (
         result.verdict == "inconclusive"
         and pyfuncitem.config.getoption("ucbadv_inconclusive") == "skip"

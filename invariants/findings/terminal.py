@@ -1,9 +1,12 @@
 """Results on a terminal. Users' text goes in as plain Text, never as markup."""
 
 import io
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
-from rich.console import Console, RenderableType
+from rich.console import Console, ConsoleOptions, RenderableType
+from rich.segment import Segment
 from rich.table import Table
 from rich.text import Text
 
@@ -15,6 +18,25 @@ _STYLES = {
     "refuted": "bold red",
     "inconclusive": "yellow",
 }
+#: Control characters but tab and newline, those that reverse the direction of text, and the
+#: surrogates that stand for a file name's undecodable bytes.
+_UNSAFE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def escaped(text: str) -> str:
+    """The text with whatever a terminal would obey, such as ESC, spelled out as Python does."""
+    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+@dataclass(frozen=True)
+class _Escaped:
+    """Any renderable, escaped as it is drawn, so that no view has to remember to."""
+
+    part: RenderableType
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Segment]:
+        for segment in console.render(self.part, options):
+            yield Segment(escaped(segment.text), segment.style)
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
@@ -22,9 +44,10 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     grid = Table(box=None, header_style="bold", pad_edge=False)
     for heading in headings:
         justify = "right" if heading.startswith(">") else "left"
-        grid.add_column(heading.removeprefix(">"), justify=justify, overflow="fold")  # type: ignore[arg-type]
+        title = Text(escaped(heading.removeprefix(">")))
+        grid.add_column(title, justify=justify, overflow="fold")  # type: ignore[arg-type]
     for row in rows:
-        grid.add_row(*(Text(str(cell), _STYLES.get(str(cell), "")) for cell in row))
+        grid.add_row(*(Text(escaped(str(cell)), _STYLES.get(str(cell), "")) for cell in row))
     return grid
 
 
@@ -42,7 +65,7 @@ def show(view: View, console: Console | None = None) -> None:
         console.width = 160
     for part in view:
         # Text is left for the terminal to wrap, so that paths and code can be copied.
-        console.print(part, soft_wrap=isinstance(part, Text))
+        console.print(_Escaped(part), soft_wrap=isinstance(part, Text))
 
 
 def as_text(view: View) -> str:
