@@ -1,4 +1,4 @@
-"""rlberry-scool's UCBVI under `ucbadv check`.
+"""rlberry-scool's UCBVI under `ucbadv check`, trained by its own `fit`.
 
 It needs an old Gymnasium, so give it an environment of its own:
 
@@ -6,37 +6,27 @@ It needs an old Gymnasium, so give it an environment of its own:
     .venv-rlberry/bin/ucbadv check examples/rlberry_ucbvi.py:Agent
 """
 
-import numpy as np
-from rlberry.envs.finite_mdp import FiniteMDP
 from rlberry_scool.agents.dynprog.utils import backward_induction_sd
 from rlberry_scool.agents.ucbvi import UCBVIAgent
 
-
-class Agent:
-    """UCBVIAgent owns its episode loop, so this calls the pieces of that loop in the same order."""
-
-    def __init__(self, problem):
-        S, A = problem.n_states, problem.n_actions
-        spaces_only = FiniteMDP(np.zeros((S, A)), np.full((S, A, S), 1 / S))
-        spaces_only.reward_range = (0, 1)
-        self.inner = UCBVIAgent(spaces_only, horizon=problem.horizon, stage_dependent=True)
-        self.q = self.inner.Q
-
-    def act(self, h, s):
-        return self.inner._get_action(s, h)
-
-    def observe(self, h, s, a, reward, next_state):
-        self.inner._update(s, a, next_state, reward, h)
-        if h == self.inner.horizon - 1:
-            self.plan()
-
-    def plan(self):
-        it = self.inner
-        backward_induction_sd(it.Q, it.V, it.R_hat + it.B_sa, it.P_hat, it.gamma, it.v_max[0])
+import ucbadv
 
 
-def planned_first(problem):
-    """The same agent with one planning pass before the first episode, so that Q starts high."""
-    agent = Agent(problem)
-    agent.plan()
-    return agent
+def make(env, problem):
+    learner = UCBVIAgent(env, horizon=problem.horizon, stage_dependent=True, seeder=problem.seed)
+    learner.set_writer(None)  # or it logs every episode
+    return learner
+
+
+def train(learner, problem):
+    learner.fit(problem.episodes)
+
+
+def plan_then_train(it, problem):
+    """One planning pass before the first episode, so that Q starts high."""
+    backward_induction_sd(it.Q, it.V, it.R_hat + it.B_sa, it.P_hat, it.gamma, it.v_max[0])
+    train(it, problem)
+
+
+Agent = ucbadv.adapt(make, train, lambda learner: learner.Q)
+planned_first = ucbadv.adapt(make, plan_then_train, lambda learner: learner.Q)

@@ -1,6 +1,7 @@
 """Tabular episodic MDPs, exact solvers, UCB-Advantage and its rivals, and engines to run them."""
 
 from ucbadv import agents, exact, mdps
+from ucbadv.adapter import adapt
 from ucbadv.agents.ucb_advantage import UCBAdvantage
 from ucbadv.concurrent import run_concurrent
 from ucbadv.errors import AgentError, InputError, InputNote
@@ -20,6 +21,7 @@ __all__ = [
     "InputNote",
     "Problem",
     "UCBAdvantage",
+    "adapt",
     "agents",
     "evaluate",
     "exact",

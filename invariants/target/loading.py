@@ -98,8 +98,11 @@ def name_of(target: Target) -> str:
     name = getattr(target, "__qualname__", None) or type(target).__name__
     module = sys.modules.get(getattr(target, "__module__", ""))
     file = getattr(module, "__file__", None)
-    if module is None or file is None or getattr(module, name, None) is not target:
+    # What `adapt` or a lambda makes has no name but the one that it is assigned to.
+    bound = [key for key, value in getattr(module, "__dict__", {}).items() if value is target]
+    if module is None or file is None or not bound:
         return f"<{name}>"
+    name = name if name in bound else bound[0]
     return f"{module.__name__ if module.__package__ else short_path(file)}:{name}"
 
 

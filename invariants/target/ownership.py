@@ -13,8 +13,11 @@ _OURS = (f"{Path(__file__).parents[1]}{os.sep}", f"{_SUBJECT}{os.sep}")
 _ADAPTER = str(_SUBJECT / "adapter.py")
 _SITES = tuple(f"{each}{os.sep}" for each in (*site.getsitepackages(), site.getusersitepackages()))
 _LIBRARIES = (*_SITES, f"{sysconfig.get_path('stdlib')}{os.sep}", "<frozen")
-#: Packages that we call ourselves, so that being called by us does not make them an agent.
-_TOOLS = {"coverage", "gymnasium", "hypothesis", "llvmlite", "mpmath", "numba", "numpy", "scipy"}
+#: Packages that we call, and others that agents build on. None of them is itself an agent.
+_TOOLS = {
+    *("coverage", "gymnasium", "hypothesis", "llvmlite", "mpmath", "numba", "numpy", "scipy"),
+    *("jax", "pandas", "torch"),
+}
 
 
 def in_ucbadv(file: str) -> bool:

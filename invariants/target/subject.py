@@ -9,7 +9,8 @@ from invariants.target import loading
 from invariants.target.assumptions import Assumptions, assumptions_of
 from invariants.target.contract import require_members
 from invariants.target.generators import kept_apart, seeded
-from ucbadv.errors import real_number
+from ucbadv.adapter import AdaptedFactory
+from ucbadv.errors import InputError, real_number
 from ucbadv.mdp import MDP
 from ucbadv.problem import Factory, Problem
 
@@ -51,6 +52,11 @@ def subject_of(
 ) -> Subject:
     factory = loading.checked_factory(target)
     other = None if against is None else loading.checked_factory(against)
+    if isinstance(other, AdaptedFactory) and not isinstance(factory, AdaptedFactory):
+        raise InputError(
+            "A learner made with `adapt` chooses its own actions, so it cannot follow another "
+            "agent's. Swap the two: make it the target, and put the other after --against."
+        )
     return Subject(
         loading.name_of(target),
         factory,
