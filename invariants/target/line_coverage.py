@@ -9,8 +9,8 @@ import coverage
 
 from invariants.target.assumptions import KNOWN_REWARDS, assumptions_of
 from invariants.target.guard import Stalled, short_path, time_limit
+from invariants.target.reach import Reach
 from invariants.target.subject import DEFAULT_TIMEOUT, construct
-from invariants.target.update_code import update_lines
 from ucbadv.mdp import MDP
 from ucbadv.problem import Factory, Problem
 
@@ -68,7 +68,10 @@ def _host_is_tracing() -> bool:
 
 
 def _lines_of(factory: Factory) -> dict[str, set[int]]:
-    """Only an agent shows which class a factory makes, and which helpers it holds."""
+    """{file: lines} of the user's functions that an episode can run.
+
+    Only an agent shows which class a factory makes, and which helpers it holds.
+    """
     mdp = MDP([[[0.5, 0.5]] * 2] * 2, [[0.0, 1.0]] * 2, horizon=2)
     problem = assumptions_of(factory, [KNOWN_REWARDS]).told(Problem(2, 2, 2, 100, 0.1, 0), mdp)
     try:
@@ -76,7 +79,13 @@ def _lines_of(factory: Factory) -> dict[str, set[int]]:
             agent = construct(factory, problem, {})
     except (Exception, SystemExit, Stalled):
         return {}  # the search meets the same error, and reports it with its case
-    return update_lines(agent)
+    reach = Reach(agent, ["act", "observe"])
+    lines: dict[str, set[int]] = {}
+    for code in reach.code:
+        if reach.is_users(code.co_filename):
+            body = {line for *_, line in code.co_lines() if line and line != code.co_firstlineno}
+            lines.setdefault(code.co_filename, set()).update(body)
+    return lines
 
 
 def _tracer(files: list[str]) -> coverage.Coverage:
