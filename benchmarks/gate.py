@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from invariants.gate.baseline import DEFAULT_SEEDS, measure
-from invariants.gate.comparison import judge
+from invariants.gate.ratios import judge
 from invariants.gate.suites import DEFAULT_SUITE, SUITES
 from invariants.target.loading import load
 

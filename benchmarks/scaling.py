@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 import ucbadv
-from invariants.gate.experiments import Job, perform_all
+from invariants.gate.experiments import Job, perform_all, scored_alike
 from invariants.processes import cores
 from ucbadv.mdps import hard, hard_gap
 
@@ -41,7 +41,8 @@ def mean_regret(agent, episodes, gap):
         for i in range(INSTANCES)
         for seed in range(SEEDS)
     ]
-    runs = perform_all(jobs, cores())[:, 0, 0].reshape(INSTANCES, SEEDS)
+    totals, _ = scored_alike(perform_all(jobs, cores()))
+    runs = totals[:, 0, 0].reshape(INSTANCES, SEEDS)
     return runs.mean(), math.sqrt(runs.var(axis=1, ddof=1).mean() / runs.size)
 
 

@@ -11,6 +11,11 @@ from invariants.commands.common import Json, Target, Workers
 
 Suite = Annotated[str | None, typer.Option(help="standard-1 (the default), or deep-1 for `leap`.")]
 Seeds = Annotated[int | None, typer.Option(min=2, help="Runs per MDP.  [default: 20]")]
+Assume = Annotated[
+    str | None,
+    typer.Option(metavar="A,B", help="Any of stationary, fixed-start and known-rewards."),
+]
+MinDelta = Annotated[float | None, typer.Option(help="The smallest delta that the agent is for.")]
 
 
 def baseline(
@@ -18,19 +23,31 @@ def baseline(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The JSON file to write.")],
     suite: Suite = None,
     seeds: Seeds = None,
+    assume: Assume = None,
+    min_delta: MinDelta = None,
     workers: Workers = None,
 ) -> None:
     """Store an agent's regret and switching cost on a fixed suite."""
     from invariants.gate.baseline import DEFAULT_SEEDS, measure, save
     from invariants.gate.suites import DEFAULT_SUITE, suite_named
     from invariants.processes import cores
+    from invariants.target.assumptions import assumptions_of
+    from invariants.target.loading import checked_factory
 
     common.check_writable(out)
     chosen, runs = suite_named(suite or DEFAULT_SUITE), range(seeds or DEFAULT_SEEDS)
     with common.users_code(), common.progress_bar() as progress:
-        result = measure(target, chosen, runs, workers or cores(), partial(progress, "running"))
+        terms = assumptions_of(checked_factory(target), assume, min_delta)
+        result = measure(
+            target, chosen, runs, workers or cores(), partial(progress, "running"), terms
+        )
     save(result, out)
-    print(f"Wrote {out}: {target} on the suite {chosen.name}, {len(runs)} seeds.")
+    for note in chosen.changes_under(terms):
+        print(f"note: {note}")
+    print(
+        f"Wrote {out}: {target} on the suite {chosen.name}, {len(runs)} seeds, "
+        f"scored by {result.scored_by}."
+    )
 
 
 def compare(
@@ -44,6 +61,8 @@ def compare(
     ] = 0.5,
     suite: Suite = None,
     seeds: Seeds = None,
+    assume: Assume = None,
+    min_delta: MinDelta = None,
     workers: Workers = None,
     as_json: Json = False,
 ) -> None:
@@ -59,6 +78,8 @@ def compare(
             switch_tolerance=switch_tolerance,
             suite=suite,
             seeds=seeds,
+            assumes=assume,
+            min_delta=min_delta,
             workers=workers or cores(),
             progress=partial(progress, "running"),
         )

@@ -2,6 +2,7 @@
 
 import csv
 import sys
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,11 +11,14 @@ import typer
 
 from invariants.commands import common
 from invariants.commands.common import Horizon, Json, Mdp, Workers
+from invariants.commands.gate import Assume
 from invariants.findings import terminal
-from ucbadv.errors import InputError, import_extra, whole_number
+from ucbadv.errors import InputError, InputNote, import_extra, whole_number
 
 if TYPE_CHECKING:
     from invariants.gate.experiments import Curves
+    from invariants.target.assumptions import Assumptions
+    from ucbadv.mdp import MDP
 
 
 def run(
@@ -31,6 +35,7 @@ def run(
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="A constant, for each agent that has it."),
     ] = None,
+    assume: Assume = None,
     checkpoints: Annotated[int, typer.Option(min=1, max=1000, help="How many, log-spaced.")] = 16,
     engine: Annotated[str, typer.Option(help="auto, python, step or leap.")] = "auto",
     workers: Workers = None,
@@ -42,9 +47,9 @@ def run(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Measure exact regret and switching cost at log-spaced checkpoints."""
+    """Measure regret and switching cost at log-spaced checkpoints."""
     from invariants.commands.mdp_option import mdp_from
-    from invariants.gate.experiments import Curves, Job, log_spaced, perform_all
+    from invariants.gate.experiments import Curves, Job, log_spaced, perform_all, scored_alike
     from invariants.processes import cores
     from ucbadv.engines.choice import checked_episodes
 
@@ -61,12 +66,15 @@ def run(
         model = mdp_from(mdp, horizon)
         assert model is not None
         names = _with_constants(agents, constants or [])
-        jobs = [
-            Job(name, model, marks, delta, each, engine) for name in names for each in seed_list
-        ]
-        totals = perform_all(jobs, workers or cores(), partial(progress, "running"))
-    by_agent = zip(names, totals.reshape(len(names), seeds, 2, -1), strict=True)
-    curves = [Curves(name, marks, runs[:, 0], runs[:, 1]) for name, runs in by_agent]
+        jobs = []
+        for name in names:
+            terms = _assumptions(name, assume, model, delta)
+            jobs += [Job(name, model, marks, delta, each, engine, terms) for each in seed_list]
+        runs = perform_all(jobs, workers or cores(), partial(progress, "running"))
+    curves = []
+    for i, name in enumerate(names):
+        totals, scored_by = scored_alike(runs[i * seeds : (i + 1) * seeds])
+        curves.append(Curves(name, marks, totals[:, 0], totals[:, 1], scored_by))
     if as_csv:
         _print_csv(curves, seed_list)
     else:
@@ -75,6 +83,7 @@ def run(
                 "agent": c.agent,
                 "regret": c.regret.tolist(),
                 "switches": c.switches.astype(int).tolist(),
+                "scored_by": c.scored_by,
             }
             for c in curves
         ]
@@ -103,15 +112,30 @@ def _with_constants(agents: list[str], assignments: list[str]) -> list[str]:
     return names
 
 
+def _assumptions(agent: str, assume: str | None, mdp: "MDP", delta: float) -> "Assumptions":
+    """What the agent assumes. The user chose the MDP and delta, so a misfit is only noted."""
+    from invariants.target.assumptions import assumptions_of
+    from invariants.target.loading import load
+
+    terms = assumptions_of(load(agent), assume)
+    for name in terms.unmet_by(mdp):
+        note = f'{agent} assumes "{name}", which this MDP breaks, so it may not learn here.'
+        warnings.warn(note, InputNote, stacklevel=1)
+    if delta < terms.min_delta:
+        note = f"{agent} has min_delta = {terms.min_delta:g}, and is run at delta = {delta:g}."
+        warnings.warn(note, InputNote, stacklevel=1)
+    return terms
+
+
 def _print_csv(curves: list["Curves"], seeds: list[int]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(["agent", "seed", "episodes", "regret", "switches"])
+    writer.writerow(["agent", "seed", "episodes", "regret", "switches", "scored_by"])
     for each in curves:
         # A spreadsheet would run a name such as "=x.py:A" as a formula.
         name = "'" + each.agent if each.agent[0] in "=+-@\t\r" else each.agent
         for seed, regret, switches in zip(seeds, each.regret, each.switches, strict=True):
             for row in zip(each.episodes, regret.tolist(), map(int, switches), strict=True):
-                writer.writerow([name, seed, *row])
+                writer.writerow([name, seed, *row, each.scored_by])
 
 
 def _view(curves: list["Curves"]) -> terminal.View:
@@ -122,7 +146,7 @@ def _view(curves: list["Curves"]) -> terminal.View:
         low, high = np.quantile(each.regret, [0.1, 0.9], axis=0)
         for i, episodes in enumerate(each.episodes):
             numbers = each.regret[:, i].mean(), low[i], high[i], each.switches[:, i].mean()
-            rows.append((each.agent, terminal.count(episodes), *(f"{x:.5g}" for x in numbers)))
-    return [
-        terminal.table(["agent", ">episodes", ">mean regret", ">10%", ">90%", ">switches"], rows)
-    ]
+            cells = (f"{x:.5g}" for x in numbers)
+            rows.append((each.agent, terminal.count(episodes), *cells, each.scored_by))
+    headings = ["agent", ">episodes", ">mean regret", ">10%", ">90%", ">switches", "scored by"]
+    return [terminal.table(headings, rows)]

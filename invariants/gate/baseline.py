@@ -1,14 +1,15 @@
 """An agent's per-seed results on a suite, and their file."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from invariants.gate.experiments import Job, perform_all
+from invariants.gate.experiments import Job, perform_all, scored_alike
 from invariants.gate.suites import SUITES, Suite
 from invariants.search.case import Case
 from invariants.target import probing
+from invariants.target.assumptions import Assumptions, assumptions_of
 from invariants.target.loading import Target, checked_factory, name_of
 from invariants.target.subject import Subject
 from ucbadv.arrays import Floats
@@ -21,14 +22,22 @@ METRICS = ("regret", "switches", "first_half_regret")
 #: Longer suites would take days step by step.
 MAX_STEPPED_EPISODES = 10**9
 
+#: {MDP name: {metric: one number per seed}}
+Results = dict[str, dict[str, Floats]]
 
-@dataclass(frozen=True)
+
+@dataclasses.dataclass(frozen=True)
 class Baseline:
     target: str
     suite: Suite
     seeds: tuple[int, ...]
-    #: {MDP name: {metric: one number per seed}}
-    results: dict[str, dict[str, Floats]]
+    results: Results
+    #: How `results` were scored: by "policy" or by "actions".
+    scored_by: str = "policy"
+    #: The same runs scored by actions. The first release did not look at them, and stored none.
+    by_actions: Results | None = None
+    #: What was run is `suite.under(assumes)`.
+    assumes: Assumptions = dataclasses.field(default_factory=Assumptions)
 
 
 def measure(
@@ -37,30 +46,47 @@ def measure(
     seeds: Sequence[int],
     workers: int = 1,
     progress: Callable[[int, int], None] = lambda *_: None,
+    assumes: Assumptions | None = None,
 ) -> Baseline:
+    """Run the suite under `assumes`, which by default is what the target declares."""
     if len(set(seeds)) < 2:
         raise InputError("A confidence interval needs at least 2 seeds; 20 is usual.")
-    subject = Subject(name_of(target), checked_factory(target), ())
-    probe = Case(next(iter(suite.mdps.values())), suite.episodes, suite.delta)
-    if suite.episodes > MAX_STEPPED_EPISODES and "leap" not in probing.engines(
-        subject, probe.problem, probe.mdp
-    ):
-        raise InputError(f"The suite {suite.name} needs `leap`, which cannot run {subject.name}.")
-    # Not "auto", whose choice a later release may tune, and so change what each seed means.
-    engines = probing.engines(subject, probe.problem, probe.mdp)
-    engine = "leap" if suite.episodes > MAX_STEPPED_EPISODES or "step" not in engines else "step"
-    marks = suite.episodes // 2, suite.episodes
+    factory = checked_factory(target)
+    subject = Subject(name_of(target), factory, (), assumes=assumes or assumptions_of(factory))
+    fitted = suite.under(subject.assumes)
+    engine, marks = _engine(subject, fitted), (suite.episodes // 2, suite.episodes)
     jobs = [
-        Job(target, mdp, marks, suite.delta, seed, engine if engine in engines else "python")
-        for mdp in suite.mdps.values()
+        Job(target, mdp, marks, fitted.delta, seed, engine, subject.assumes)
+        for mdp in fitted.mdps.values()
         for seed in seeds
     ]
-    totals = perform_all(jobs, workers, progress).reshape(len(suite.mdps), len(seeds), 2, 2)
-    results = {
+    runs = perform_all(jobs, workers, progress)
+    totals, scored_by = scored_alike(runs)
+    results = _by_mdp(totals, fitted)
+    by_actions = _by_mdp(np.array([run.by_actions for run in runs]), fitted)
+    return Baseline(
+        subject.name, suite, tuple(seeds), results, scored_by, by_actions, subject.assumes
+    )
+
+
+def _engine(subject: Subject, suite: Suite) -> str:
+    """Not "auto", whose choice a later release may tune, and so change what each seed means."""
+    probe = Case(next(iter(suite.mdps.values())), suite.episodes, suite.delta)
+    engines = probing.engines(subject, probe.problem, probe.mdp)
+    if suite.episodes > MAX_STEPPED_EPISODES:
+        if "leap" not in engines:
+            raise InputError(
+                f"The suite {suite.name} needs `leap`, which cannot run {subject.name}."
+            )
+        return "leap"
+    return next(name for name in ("step", "leap", "python") if name in engines)
+
+
+def _by_mdp(totals: Floats, suite: Suite) -> Results:
+    return {
         name: dict(zip(METRICS, (runs[:, 0, 1], runs[:, 1, 1], runs[:, 0, 0]), strict=True))
-        for name, runs in zip(suite.mdps, totals, strict=True)
+        for name, runs in zip(suite.mdps, np.split(totals, len(suite.mdps)), strict=True)
     }
-    return Baseline(subject.name, suite, tuple(seeds), results)
 
 
 def save(baseline: Baseline, path: files.StrPath) -> None:
@@ -69,12 +95,20 @@ def save(baseline: Baseline, path: files.StrPath) -> None:
         "suite": baseline.suite.name,
         "suite_fingerprint": baseline.suite.fingerprint,
         "seeds": list(baseline.seeds),
-        "results": {
-            name: {metric: values.tolist() for metric, values in metrics.items()}
-            for name, metrics in baseline.results.items()
-        },
+        "assumes": sorted(baseline.assumes.names),
+        "min_delta": baseline.assumes.min_delta,
+        "results": _as_lists(baseline.results),
     }
+    if baseline.by_actions is not None:
+        body |= {"scored_by": baseline.scored_by, "by_actions": _as_lists(baseline.by_actions)}
     files.write_atomically(path, files.json_bytes("baseline", body))
+
+
+def _as_lists(results: Results) -> dict[str, dict[str, list[float]]]:
+    return {
+        name: {metric: values.tolist() for metric, values in metrics.items()}
+        for name, metrics in results.items()
+    }
 
 
 def load(path: files.StrPath) -> Baseline:
@@ -89,12 +123,29 @@ def load(path: files.StrPath) -> Baseline:
                 f"({', '.join(SUITES)}); make it again with `ucbadv baseline`."
             )
         seeds = tuple(whole_number("a seed", seed, 0) for seed in field(document, "seeds", list))
-        stored = field(document, "results", dict)
-        results = {
-            mdp: {m: _column(field(stored, mdp, dict), m, len(seeds)) for m in METRICS}
-            for mdp in SUITES[name].mdps
-        }
-        return Baseline(field(document, "target", str), SUITES[name], seeds, results)
+        assumes = assumptions_of(
+            None, field(document, "assumes", list, []), field(document, "min_delta", int | float, 0)
+        )
+
+        def results(key: str) -> Results:
+            stored = field(document, key, dict)
+            return {
+                mdp: {m: _column(field(stored, mdp, dict), m, len(seeds)) for m in METRICS}
+                for mdp in SUITES[name].under(assumes).mdps
+            }
+
+        scored_by = field(document, "scored_by", str, None)
+        if scored_by not in (None, "policy", "actions"):
+            raise InputError(f'scored_by must be "policy" or "actions", not {scored_by!r:.40}.')
+        return Baseline(
+            field(document, "target", str),
+            SUITES[name],
+            seeds,
+            results("results"),
+            scored_by or "policy",
+            results("by_actions") if scored_by else None,
+            assumes,
+        )
 
 
 def _column(metrics: dict[str, object], metric: str, seeds: int) -> Floats:

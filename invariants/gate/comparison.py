@@ -1,77 +1,19 @@
 """Does an agent learn worse than its baseline?"""
 
-import math
 import os
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from rich.text import Text
-from scipy.special import stdtrit
-
-from invariants.findings import terminal
-from invariants.findings.report import Verdict
 from invariants.gate import baseline
 from invariants.gate.baseline import DEFAULT_SEEDS, Baseline
-from invariants.gate.suites import DEFAULT_SUITE, suite_named
-from invariants.target.loading import Target
+from invariants.gate.ratios import DEFAULT_SWITCH_TOLERANCE, DEFAULT_TOLERANCE, GateReport, judge
+from invariants.gate.suites import DEFAULT_SUITE, Suite, suite_named
+from invariants.target.assumptions import Assumptions, assumptions_of
+from invariants.target.loading import Target, checked_factory
 from ucbadv.agents import AGENTS
-from ucbadv.arrays import Floats
 from ucbadv.errors import InputError, real_number, whole_number
 from ucbadv.io.files import StrPath
-
-#: All intervals of one comparison hold together with probability 1 - ALPHA (Bonferroni).
-ALPHA = 0.01
-DEFAULT_TOLERANCE = 0.05
-#: Switches are few and move in steps, and an agent that learns sooner often has more.
-DEFAULT_SWITCH_TOLERANCE = 0.5
-#: An agent has learnt if its regret in the second half is at most this share of that in the first.
-LEARNT = 0.9
-
-
-@dataclass(frozen=True)
-class Ratio:
-    """The target's mean over the base's, with its confidence interval."""
-
-    mdp: str
-    metric: str
-    ratio: float
-    low: float
-    high: float
-    verdict: Verdict
-
-
-@dataclass(frozen=True)
-class GateReport:
-    verdict: Verdict
-    reason: str
-    ratios: tuple[Ratio, ...]
-
-    def __bool__(self) -> bool:
-        return self.verdict == "pass"
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints. An unbounded number is null."""
-        rows = [
-            {k: None if x == math.inf else x for k, x in asdict(r).items()} for r in self.ratios
-        ]
-        return {"format": 1, "verdict": self.verdict, "reason": self.reason, "ratios": rows}
-
-    def view(self) -> terminal.View:
-        rows = [
-            (r.mdp, r.metric, f"{r.ratio:.3f}", f"{r.low:.3f} to {r.high:.3f}", r.verdict)
-            for r in self.ratios
-        ]
-        headings = ["mdp", "metric", ">ratio", f">{1 - ALPHA:.0%} joint interval", "verdict"]
-        return [
-            terminal.table(headings, rows),
-            Text(),
-            terminal.verdict_line(self.verdict, self.reason),
-        ]
-
-    def __str__(self) -> str:
-        return terminal.as_text(self.view())
 
 
 def compare(
@@ -84,13 +26,17 @@ def compare(
     seeds: int | None = None,
     workers: int = 1,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    assumes: str | Iterable[str] | None = None,
+    min_delta: float | None = None,
 ) -> GateReport:
     """Run an agent on a suite, with the seeds of `base`: a baseline file, or another agent.
 
+    Both sides run under what either assumes, and under `assumes` and `min_delta`.
     With `workers` above 1, agents must be given by name or be importable.
     """
     real_number("tolerance", tolerance, zero_allowed=True)
     real_number("switch_tolerance", switch_tolerance, zero_allowed=True)
+    terms = assumptions_of(checked_factory(factory), assumes, min_delta)
     if isinstance(base, os.PathLike) or (isinstance(base, str) and _names_a_file(base)):
         old = baseline.load(base)
         if suite not in (None, old.suite.name):
@@ -100,9 +46,34 @@ def compare(
     else:
         count = whole_number("seeds", DEFAULT_SEEDS if seeds is None else seeds)
         chosen = suite_named(suite or DEFAULT_SUITE)
-        old = baseline.measure(base, chosen, range(count), workers, progress)
-    new = baseline.measure(factory, old.suite, old.seeds, workers, progress)
-    return judge(new, old, tolerance, switch_tolerance)
+        terms |= assumptions_of(checked_factory(base), min_delta=min_delta)
+        old = baseline.measure(base, chosen, range(count), workers, progress, terms)
+    terms |= old.assumes
+    shared, notes = _shared_part(old, terms)
+    new = baseline.measure(factory, shared, old.seeds, workers, progress, terms)
+    report = judge(new, old, tolerance, switch_tolerance)
+    return replace(report, notes=(*shared.changes_under(terms), *notes, *report.notes))
+
+
+def _shared_part(old: Baseline, terms: Assumptions) -> tuple[Suite, list[str]]:
+    """The suite without the MDPs that `terms` change since the baseline, and notes on those."""
+    then, now = old.suite.under(old.assumes), old.suite.under(terms)
+    flags = [f"--assume {','.join(sorted(terms.names))}"] if terms.names else []
+    flags += [f"--min-delta {now.delta:g}"] if now.delta != old.suite.delta else []
+    remedy = f"make it again with `ucbadv baseline {' '.join(flags)}`"
+    changed = [
+        name
+        for name, mdp in old.suite.mdps.items()
+        if name in now.mdps and terms.unmet_by(mdp) != old.assumes.unmet_by(mdp)
+    ]
+    if now.delta != then.delta or len(changed) == len(now.mdps):
+        raise InputError(f"No run in the baseline meets what this agent assumes; {remedy}.")
+    notes = [
+        f"{name} is left out, because the baseline ran it from a random start; {remedy}."
+        for name in changed
+    ]
+    kept = {name: mdp for name, mdp in old.suite.mdps.items() if name not in changed}
+    return replace(old.suite, mdps=kept), notes
 
 
 def assert_no_regression(factory: Target, base: Target | StrPath, **options: Any) -> None:
@@ -117,71 +88,4 @@ def _names_a_file(base: str) -> bool:
         return False
     return (
         os.path.exists(base) or base.lower().endswith(".json") or (":" not in base and "." in base)
-    )
-
-
-def judge(
-    new: Baseline,
-    old: Baseline,
-    tolerance: float = DEFAULT_TOLERANCE,
-    switch_tolerance: float = DEFAULT_SWITCH_TOLERANCE,
-) -> GateReport:
-    limits = {"regret": 1 + tolerance, "switches": 1 + max(tolerance, switch_tolerance)}
-    t = stdtrit(len(old.seeds) - 1, 1 - ALPHA / (2 * len(limits) * len(old.results)))
-    ratios = []
-    for mdp in old.results:
-        for metric, limit in limits.items():
-            x, y = new.results[mdp][metric], old.results[mdp][metric]
-            if metric == "switches":  # so that one switch against none is not infinitely worse
-                x, y = x + 1, y + 1
-            excess = x - limit * y
-            margin = t * excess.std(ddof=1) / math.sqrt(len(x))
-            worse, no_worse = excess.mean() > margin, excess.mean() <= -margin
-            verdict: Verdict = "fail" if worse else "pass" if no_worse else "inconclusive"
-            ratios.append(Ratio(mdp, metric, *fieller(x, y, t), verdict))
-    verdicts = {ratio.verdict for ratio in ratios}
-    subject = f"{new.target} against {old.target}, suite {old.suite.name}, {len(old.seeds)} seeds"
-    allowed = f"{limits['regret']:g} for regret, {limits['switches']:g} for switches"
-    if not _learnt(new) and not _learnt(old):
-        verdict, reason = (
-            "inconclusive",
-            (
-                f"neither agent learnt anything in {old.suite.episodes:,} episodes; give both "
-                "smaller bonuses, as in TARGET@iota=0.1"
-            ),
-        )
-    elif "fail" in verdicts:
-        verdict, reason = "fail", f"a regression: a ratio is past its limit ({allowed})"
-    elif "inconclusive" in verdicts:
-        verdict, reason = (
-            "inconclusive",
-            f"an interval spans its limit ({allowed}); use more --seeds",
-        )
-    else:
-        verdict, reason = "pass", f"every ratio is within its limit ({allowed})"
-    return GateReport(verdict, f"{reason}. {subject}.", tuple(ratios))
-
-
-def _learnt(results: Baseline) -> bool:
-    return any(
-        metrics["regret"].sum() <= (1 + LEARNT) * metrics["first_half_regret"].sum()
-        for metrics in results.results.values()
-    )
-
-
-def fieller(x: Floats, y: Floats, t: float) -> tuple[float, float, float]:
-    """mean(x) / mean(y), and the ratios r for which a paired t-test accepts mean(x - r y) = 0."""
-    if not y.any():
-        return (math.inf, 0.0, math.inf) if x.any() else (1.0, 1.0, 1.0)
-    ratio = float(x.mean() / y.mean())
-    # Solved for d = r - ratio, so that equal samples give a width of exactly 0.
-    (vxx, vxy), (_, vyy) = t * t * np.cov(x - ratio * y, y) / len(x)
-    curvature = y.mean() ** 2 - vyy
-    if curvature <= 0:  # the base's mean might be 0
-        return ratio, 0.0, math.inf
-    half = math.sqrt(vxy * vxy + curvature * vxx)
-    return (
-        ratio,
-        max(0.0, float(ratio - (vxy + half) / curvature)),
-        float(ratio - (vxy - half) / curvature),
     )

@@ -1,21 +1,26 @@
-"""Many seeded runs, scored exactly, in parallel."""
+"""Many seeded runs, scored, in parallel."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from invariants.processes import close, worker_pool
-from invariants.target.contract import require_members
+from invariants.target.assumptions import Assumptions, assumptions_of
+from invariants.target.generators import own_generators
 from invariants.target.guard import describe, is_ours
 from invariants.target.loading import Target, checked_factory, name_of
+from invariants.target.subject import construct
 from ucbadv.arrays import Floats
+from ucbadv.engines.base import Engine
+from ucbadv.engines.choice import engine_class, fastest
+from ucbadv.engines.regret import Score
 from ucbadv.errors import AgentError, InputError
 from ucbadv.mdp import MDP
 from ucbadv.problem import Problem
-from ucbadv.runs import run
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,15 @@ class Job:
     delta: float
     seed: int
     engine: str = "auto"
+    #: Besides those that the agent declares.
+    assumes: Assumptions = field(default_factory=Assumptions)
+
+
+class Scores(NamedTuple):
+    """One run's regret and switches, as arrays (2, checkpoints)."""
+
+    by_policy: Floats | None  #: None if some action was not the policy's
+    by_actions: Floats
 
 
 @dataclass(frozen=True)
@@ -36,6 +50,7 @@ class Curves:
     episodes: tuple[int, ...]
     regret: Floats
     switches: Floats
+    scored_by: str
 
 
 def log_spaced(episodes: int, points: int) -> tuple[int, ...]:
@@ -44,17 +59,16 @@ def log_spaced(episodes: int, points: int) -> tuple[int, ...]:
     return tuple(sorted({episodes, *(int(mark) for mark in marks[1:])}))
 
 
-def perform(job: Job) -> Floats:
-    """Regret and switches (2, checkpoints) of one run."""
+def perform(job: Job) -> Scores:
     mdp, episodes = job.mdp, job.checkpoints[-1]
     factory = checked_factory(job.target)
     problem = Problem(mdp.n_states, mdp.n_actions, mdp.horizon, episodes, job.delta, job.seed)
+    problem = (job.assumes | assumptions_of(factory)).told(problem, mdp)
     try:
-        agent = factory(problem)
-        require_members(agent)
-        result = run(
-            agent, mdp, episodes, seed=job.seed, engine=job.engine, checkpoints=job.checkpoints
-        )
+        with own_generators():
+            agent = construct(factory, problem, {})
+            engine = fastest(agent, mdp, episodes) if job.engine == "auto" else job.engine
+            return _scores(engine_class(engine, agent)(agent, mdp, job.seed), job.checkpoints)
     except (Exception, SystemExit) as error:
         if is_ours(error):
             raise
@@ -63,23 +77,42 @@ def perform(job: Job) -> Floats:
             f"{name_of(job.target)} broke on {mdp} with seed {job.seed}: {cause} "
             "(`ucbadv check` finds a small case.)"
         ) from None
-    return np.array([(each.regret, each.switches) for each in result.checkpoints]).T
+
+
+def _scores(engine: Engine, checkpoints: Sequence[int]) -> Scores:
+    score, totals = Score(engine.mdp), []
+    for stop in checkpoints:
+        for frames in engine.advance(stop - engine.episode):
+            score.add(frames)
+        totals.append((score.totals, score.by_actions))
+    by_policy, by_actions = np.array(totals, float).transpose(1, 2, 0)
+    return Scores(by_policy if score.scored_by == "policy" else None, by_actions)
 
 
 def perform_all(
     jobs: Sequence[Job], workers: int = 1, progress: Callable[[int, int], None] = lambda *_: None
-) -> Floats:
-    """The results (jobs, 2, checkpoints) in order. They do not depend on `workers`."""
+) -> list[Scores]:
+    """The results in order. They do not depend on `workers`."""
     results = []
     with _mapper(min(workers, len(jobs))) as mapped:
         for result in mapped(perform, jobs):
             results.append(result)
             progress(len(results), len(jobs))
-    return np.array(results)
+    return results
+
+
+def scored_alike(runs: Sequence[Scores]) -> tuple[Floats, str]:
+    """One agent's totals (runs, 2, checkpoints), and whether by "policy" or by "actions".
+
+    If the way were chosen run by run it could go with the run's luck, and bias their mean.
+    """
+    if any(run.by_policy is None for run in runs):
+        return np.array([run.by_actions for run in runs]), "actions"
+    return np.array([run.by_policy for run in runs]), "policy"
 
 
 @contextmanager
-def _mapper(workers: int) -> Iterator[Callable[..., Iterator[Floats]]]:
+def _mapper(workers: int) -> Iterator[Callable[..., Iterator[Scores]]]:
     if workers == 1:
         yield map
         return

@@ -6,10 +6,11 @@ a new one instead. The numbers are written out because a generator's stream migh
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from invariants.target.assumptions import KNOWN_REWARDS, STATIONARY, Assumptions
 from ucbadv.errors import InputError
 from ucbadv.mdp import MDP
 
@@ -29,6 +30,33 @@ class Suite:
         }
         text = json.dumps([arrays, self.episodes, self.delta])
         return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    def under(self, assumes: Assumptions) -> "Suite":
+        """The suite as it is run for agents that assume this.
+
+        Fixing the start leaves an MDP's task much as it was. Repeating its first step at every
+        step does not, so an MDP that is not stationary is left out instead.
+        """
+        mdps = {
+            name: assumes.imposed_on(mdp)
+            for name, mdp in self.mdps.items()
+            if STATIONARY not in assumes.unmet_by(mdp)
+        }
+        return replace(self, mdps=mdps, delta=max(self.delta, assumes.min_delta))
+
+    def changes_under(self, assumes: Assumptions) -> list[str]:
+        """What `under` changes, and what agents are told besides, in sentences."""
+        fitted, notes = self.under(assumes), []
+        for name, mdp in self.mdps.items():
+            if name not in fitted.mdps:
+                notes.append(f"{name} is left out, because it is not stationary.")
+            elif assumes.unmet_by(mdp):
+                notes.append(f"{name} always starts in one state, because that is assumed.")
+        if fitted.delta != self.delta:
+            notes.append(f"delta is {fitted.delta:g}, because min_delta allows no less.")
+        if KNOWN_REWARDS in assumes:
+            notes.append("The rewards are given in problem.rewards, because that is assumed.")
+        return notes
 
 
 def _tiny() -> dict[str, MDP]:

@@ -8,7 +8,7 @@ from scipy import stats
 import invariants
 from benchmarks.compare import LIMIT, time_ratios
 from invariants.gate import baseline
-from invariants.gate.comparison import fieller, judge
+from invariants.gate.ratios import fieller, judge
 from invariants.gate.suites import SUITES
 from tests.helpers import SAMPLES, cli
 
