@@ -69,7 +69,7 @@ def test_agents_that_play_alike_tie_whatever_they_show():
     for pair in (StalePolicy, "base.json"), (Greedy, StalePolicy):
         report = invariants.compare(*pair, seeds=3)
         assert report.scored_by == "actions"
-        assert {(r.low, r.high) for r in report.ratios} == {(1, 1)}
+        assert [r.ratio for r in report.ratios] == [1] * 6
 
 
 @pytest.mark.parametrize(
