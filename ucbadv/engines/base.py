@@ -75,6 +75,8 @@ class Engine(ABC):
         call is its last episode. If the agent breaks, the frames up to then come first.
         """
         end, law = self.episode + episodes, law or self._own_law
+        if not episodes:
+            return
         if not self._last:
             for stacks in self._first_batches(end, law):
                 yield from self._publish(stacks)
@@ -102,7 +104,7 @@ class Engine(ABC):
         self._last = opening = self._stack([self._snapshot()])
         played = {}
         try:
-            played = self._play(end, law) if self.episode < end else {}
+            played = self._play(end, law)
         except Exception as error:
             self._error = error
         self._last = {}
@@ -113,7 +115,7 @@ class Engine(ABC):
     @cached_property
     def _shows_policy(self) -> bool:
         """Agents give the name `policy` to other things too, such as a table of probabilities."""
-        if not has_policy(self.agent):
+        if not has_policy(self.agent) or hasattr(self.agent.policy, "__missing__"):
             return False
         try:
             read_table(self.agent, "policy", self.last_action.shape)
@@ -149,7 +151,10 @@ class Engine(ABC):
     def _publish(self, stacks: dict[str, np.ndarray]) -> Iterator[Frames]:
         """Yield the snapshots as frames, up to the first that breaks the contract."""
         faults = [first_fault(name, stacks[name], stacks["episode"]) for name in self.watch]
-        faults.append(self._policy_fault(stacks["policy"]))
+        if stacks["policy"].dtype != np.int64:  # the agent's own, not an argmax
+            # -1 or None marks an action not chosen yet. Any will do, as it is held against play.
+            stacks["policy"] = np.fmax(stacks["policy"], 0)
+            faults.append(self._policy_fault(stacks["policy"]))
         good, error = min(filter(None, faults), key=itemgetter(0), default=(None, None))
         if good != 0:
             stacks = _rows(stacks, slice(good))
@@ -162,8 +167,6 @@ class Engine(ABC):
             raise error
 
     def _policy_fault(self, policies: np.ndarray) -> tuple[int, AgentError] | None:
-        if policies.dtype == np.int64:  # an argmax; the agent's own is read as floats
-            return None
         legal = np.isin(policies, range(self.mdp.n_actions)).all(axis=(1, 2))
         message = f"policy must hold actions from 0 to {self.mdp.n_actions - 1}."
         return None if legal.all() else (int(legal.argmin()), AgentError(message))

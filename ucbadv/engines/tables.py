@@ -18,6 +18,8 @@ def shape_of(axes: str, mdp: MDP) -> tuple[int, ...]:
 def read_table(agent: object, name: str, shape: tuple[int, ...]) -> np.ndarray:
     """The attribute `name` as a float64 array of the given shape; not always a copy."""
     table = attrgetter(name)(agent)
+    if table is None:
+        raise AgentError(f"{name} is None; give it the shape {shape} when the agent is made.")
     if type(table) is not np.ndarray or table.dtype != np.float64:
         table = as_array(table, name, shape)
     if table.shape != shape:

@@ -126,6 +126,7 @@ def test_defaults_may_depend_on_the_key_and_the_step_after_the_last_is_ignored()
         (defaultdict(count().__next__), "another default each time"),
         ([[[0] * A] * S, [[0] * A, [0], [0] * A]], r"q\[1, 1\] is a list that is not"),
         (lambda h, s, a, delta: 0, "make it take the indices"),
+        (None, "q is None; give it the shape"),
         ("high", "q is a str"),
     ],
 )

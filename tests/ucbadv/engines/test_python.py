@@ -1,5 +1,7 @@
 """What the python engine counts, and when it takes frames."""
 
+from itertools import chain
+
 import numpy as np
 import pytest
 
@@ -59,7 +61,8 @@ class Scripted(Idle):
 def history(agent, seen=None):
     """(episode, steps played, a value of q) for each frame of 6 episodes."""
     seen = [] if seen is None else seen
-    for frames in PythonEngine(agent, coin(), 0).advance(6):
+    engine = PythonEngine(agent, coin(), 0)
+    for frames in chain(engine.advance(0), engine.advance(6)):
         steps = frames.now("visits").sum(axis=(1, 2, 3))
         seen += zip(frames.now("episode"), steps, frames.now("q")[:, 0, 0, 0], strict=True)
     return seen

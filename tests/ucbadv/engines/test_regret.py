@@ -1,5 +1,7 @@
 """Regret and switches are those of what the agent did."""
 
+from collections import defaultdict
+
 import numpy as np
 import pytest
 
@@ -36,7 +38,9 @@ def test_a_random_actor_has_the_regret_of_the_uniform_policy():
 
 
 @pytest.mark.parametrize(("action", "lost"), [(0, 50), (1, 0)])
-@pytest.mark.parametrize("shown", [None, [[0]], [[1]], [[[0.5, 0.5]]], "softmax", {}])
+@pytest.mark.parametrize(
+    "shown", [None, [[0]], [[1]], [[-1]], [[None]], [[[0.5, 0.5]]], "softmax", defaultdict(int)]
+)
 def test_no_policy_on_show_changes_the_regret(action, lost, shown):
     agent = Idle(problem_for(BANDIT, 50))
     agent.act, agent.policy = lambda h, s: action, shown
