@@ -134,12 +134,17 @@ def _sizes(transitions: Floats, rewards: Floats, horizon: int | None) -> tuple[i
             f"transitions of shape {shape} and rewards of shape {rewards.shape} have no step axis; "
             "give a horizon."
         )
+    if (H := common_horizon(horizons)) * S * A * S > 2**58:  # even a view must have a 64-bit size
+        raise InputError(f"A horizon of {H:g} is too long for any table; shorten it.")
+    return H, S, A
+
+
+def common_horizon(horizons: dict[str, int]) -> int:
+    """The number of steps on which all the named parts of an MDP agree."""
     if len(set(horizons.values())) > 1:
         found = ", ".join(f"{name} has {steps}" for name, steps in horizons.items())
         raise InputError(f"The shapes disagree on the number of steps: {found}. Make them equal.")
-    if (H := horizons.popitem()[1]) * S * A * S > 2**58:  # even a view must have a 64-bit size
-        raise InputError(f"A horizon of {H:g} is too long for any table; shorten it.")
-    return H, S, A
+    return next(iter(horizons.values()))
 
 
 def _distributions(name: str, rows: Floats) -> Floats:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ucbadv.errors import InputError, real_number, whole_number
-from ucbadv.io.mdp_files import MAX_NUMBERS
+from ucbadv.io.limits import MAX_NUMBERS
 from ucbadv.mdp import MDP
 
 __all__ = ["hard", "hard_gap", "jao", "lock", "random", "riverswim"]

@@ -1,4 +1,4 @@
-"""The one door for stored files: decoding, size limits, versions and atomic writes."""
+"""What all stored files share: decoding, size limits, versions and atomic writes."""
 
 import json
 import os
@@ -41,12 +41,22 @@ def read_bytes(path: StrPath) -> bytes:
 
 def parse_json(data: bytes, kind: str) -> dict[str, Any]:
     """A document of this kind, in any Unicode encoding, with its keys in lower case."""
+    document = decode_json(data, object_pairs_hook=fold_keys)
+    if not isinstance(document, dict):
+        raise InputError(
+            f"expected a JSON object with named keys, found {type(document).__name__}."
+        )
+    check_version(document, kind)
+    return document
+
+
+def decode_json(data: bytes, **hooks: Any) -> Any:
     if data[:1] == b"\x80":
         raise InputError("this is a pickle, which can run code and is never opened; save JSON.")
-    if not data.strip():
+    if not data or data.isspace():
         raise InputError("the file is empty.")
     try:
-        document = json.loads(data, object_pairs_hook=fold_keys)
+        return json.loads(data, **hooks)
     except UnicodeDecodeError:
         raise InputError("this is not JSON in UTF-8 or UTF-16; save it as UTF-8.") from None
     except json.JSONDecodeError as error:
@@ -61,21 +71,19 @@ def parse_json(data: bytes, kind: str) -> dict[str, Any]:
         raise
     except (RecursionError, ValueError):
         raise InputError("the JSON is nested too deeply, or holds an enormous number.") from None
-    if not isinstance(document, dict):
-        raise InputError(
-            f"expected a JSON object with named keys, found {type(document).__name__}."
-        )
-    check_version(document, kind)
-    return document
 
 
 def fold_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    folded: dict[str, Any] = {}
+    return unique_keys([(key.strip().lower(), value) for key, value in pairs])
+
+
+def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    document: dict[str, Any] = {}
     for key, value in pairs:
-        if (name := key.strip().lower()) in folded:
+        if key in document:
             raise InputError(f"the key {key!r} appears twice; keep one.")
-        folded[name] = value
-    return folded
+        document[key] = value
+    return document
 
 
 def check_version(document: dict[str, Any], kind: str) -> None:

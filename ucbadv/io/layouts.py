@@ -1,98 +1,106 @@
-"""Stationary MDPs from the array layouts of other libraries."""
+"""MDPs from arrays, in the layouts of other libraries."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ucbadv.arrays import Floats
 from ucbadv.errors import InputError
-from ucbadv.mdp import MDP, as_floats
+from ucbadv.io.assembly import assemble
+from ucbadv.io.choices import Choices, note
+from ucbadv.io.draft import Draft, first, label
+from ucbadv.io.numeric import floats, is_matrix_list, is_number, number, shape_of
+from ucbadv.io.reward_axes import mean_rewards
+from ucbadv.io.transition_axes import ORDERS, entry, layout_of
+from ucbadv.mdp import MDP
 
 
 def from_arrays(
     transitions: Any,
     rewards: Any,
     horizon: int,
-    initial: ArrayLike | None = None,
+    initial: Any = None,
     *,
-    order: Literal["state-first", "action-first"] | None = None,
+    order: Literal["state-first", "action-first", "action-last", "successors"] | None = None,
     rescale: bool = False,
+    **choices: Any,
 ) -> MDP:
-    """Build a stationary MDP.
+    """Build an MDP from arrays, nested lists or sparse matrices.
 
     Args:
-        transitions: (S, A, S); pymdptoolbox's (A, S, S); a list of A scipy sparse (S, S)
-            matrices; or one matrix of S * A rows, sparse or not.
-        rewards: (S,), (S, A), or one per transition, laid out as `transitions`.
-        order: whether the state or the action comes first. Needed only if the shapes allow both.
+        transitions: (S, A, S); pymdptoolbox's (A, S, S), or its A matrices; MATLAB's (S, S, A);
+            one matrix with a row per state and action; or an (S, A) table of next states.
+        rewards: (S,), (S, A), (A, S), one per row, or one per transition, laid out as
+            `transitions`. -inf marks an unavailable action.
+        initial: a probability per state, or one state. None starts in state 0.
+        order: which layout `transitions` has. Needed only if its shape fits several.
         rescale: map the rewards into [0, 1], recording `reward_offset` and `reward_scale`.
+        choices: as in `load_mdp`, such as `rewards_per`, `terminal`, or QuantEcon's `s_indices`
+            and `a_indices`.
     """
-    if order not in (None, "state-first", "action-first"):
-        raise InputError(f'order must be "state-first" or "action-first", not {order!r}.')
-    given, paid = _dense("transitions", transitions), _dense("rewards", rewards)
-    if order is None and _is_sparse_list(transitions):
-        order = "action-first"
-    layout = order or _only_order(given.shape)
-    rows = _state_first(given, layout)
-    S, A, _ = rows.shape
-    if paid.shape == (S,):
-        paid = np.repeat(paid[:, None], A, axis=1)
-    elif paid.shape == given.shape and paid.shape != (S, A):
-        paid = (rows * _state_first(paid, layout)).sum(axis=2)
-    elif paid.shape != (S, A):
+    chosen = Choices.of(horizon=horizon, initial=initial, order=order, **choices)
+    shape = shape_of(transitions)
+    one_action = len(shape) == 2 and shape[0] == shape[1]
+    # pymdptoolbox keeps one reward vector per action in a tuple, so that is no usual (S, A).
+    by_action = isinstance(rewards, tuple) or getattr(rewards, "dtype", None) == np.dtype(object)
+    draft = read_arrays(
+        transitions,
+        rewards,
+        chosen,
+        usual_order="state-first" if one_action else None,
+        usual_rewards=("state", "transition") if by_action else ("state", "transition", "pair"),
+    )
+    return assemble(draft, chosen, rescale="always" if rescale else "never")
+
+
+def read_arrays(
+    transitions: Any,
+    rewards: Any,
+    choices: Choices,
+    *,
+    usual_order: str | None,
+    usual_rewards: tuple[str, ...],
+    names: tuple[str, str] = ("transitions", "rewards"),
+) -> Draft:
+    """The usual readings are those to take, with a note, where the shapes fit several."""
+    name, first_index = names[0], choices.first_index or 0
+    given, paid = floats(name, transitions), floats(names[1], rewards)
+    if choices.order is None and is_matrix_list(transitions):
+        choices = replace(choices, order="action-first")
+    if (bad := ~np.isfinite(given)).any():
         raise InputError(
-            f"rewards has shape {paid.shape}; expected ({S},), ({S}, {A}), or {given.shape} like "
-            "transitions. For rewards that depend on the step, use ucbadv.MDP."
+            f"{entry(name, first(bad), first_index)} is {given[first(bad)]}; a probability must be "
+            "finite and not negative."
         )
-    offset, scale = 0.0, 1.0
-    if rescale and np.isfinite(paid).all():
-        offset, scale = paid.min(), np.ptp(paid) or 1.0
-    paid = (paid - offset) / scale
-    # A mean of rewards up to 1 passes 1 by as much as its row's sum does.
-    paid[(paid > 1) & (paid <= rows.sum(axis=2) + S * np.finfo(float).eps)] = 1
-    return MDP(rows, paid, initial, horizon=horizon, reward_offset=offset, reward_scale=scale)
-
-
-def _is_sparse_list(value: Any) -> bool:
-    listed = isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object)
-    return listed and any(hasattr(item, "toarray") for item in value)
-
-
-def _dense(name: str, value: Any) -> Floats:
-    if hasattr(value, "toarray"):
-        value = value.toarray()
-    elif _is_sparse_list(value):
-        value = [_dense(name, item) for item in value]
-    return as_floats(name, value)
-
-
-def _only_order(shape: tuple[int, ...]) -> str:
-    state_first, action_first = _fits(shape, "state-first"), _fits(shape, "action-first")
-    single_choice = len(shape) > 1 and np.prod(shape[:-1]) == shape[-1]  # A = 1
-    if state_first and action_first and not single_choice and shape[-1] > 1:
+    layout = layout_of(name, given, paid.shape, choices, usual_order)
+    if layout.order != "successors" and (bad := given < 0).any():
         raise InputError(
-            f"transitions of shape {shape} could have the state or the action first; "
-            'say which with order="state-first" or order="action-first" (pymdptoolbox).'
+            f"{entry(name, first(bad), first_index)} is {given[first(bad)]:.10g}; a probability "
+            "must be finite and not negative."
         )
-    return "action-first" if action_first else "state-first"
+    if is_matrix_list(rewards) and not is_matrix_list(transitions) and given.ndim == 3:
+        paid = paid.swapaxes(0, 1).swapaxes(*ORDERS[layout.order][0])
+    S, A = layout.transitions.shape[-3:-1]
+    return Draft(
+        layout.transitions,
+        mean_rewards(names[1], paid, layout, choices, usual_rewards),
+        _labels("states", choices.states, S, first_index),
+        _labels("actions", choices.actions, A, first_index),
+        lambda index: entry(name, layout.place(index), first_index),
+    )
 
 
-def _fits(shape: tuple[int, ...], order: str) -> bool:
-    if 0 in shape or len(shape) not in (2, 3):
-        return False
-    if len(shape) == 2:
-        return shape[0] % shape[1] == 0
-    return shape[0 if order == "state-first" else 1] == shape[2]
-
-
-def _state_first(array: Floats, order: str) -> Floats:
-    if not _fits(array.shape, order):
-        raise InputError(
-            f"transitions has shape {array.shape}; expected (S, A, S) for state-first, (A, S, S) "
-            "for action-first, or (S * A, S). For step-dependent ones, use ucbadv.MDP."
-        )
-    S = array.shape[-1]
-    if order == "state-first":
-        return array.reshape(S, -1, S)
-    return array.reshape(-1, S, S).swapaxes(0, 1)
+def _labels(what: str, given: Any, count: int, first_index: int) -> list[str]:
+    """`given` may be the names, or just how many there are."""
+    if shape_of(given)[:1] == (count,):
+        if len(names := list(dict.fromkeys(map(label, given)))) == count:
+            return names
+    elif isinstance(given, dict) and all(isinstance(each, list) for each in given.values()):
+        if what == "actions" and any(len(each) != count for each in given.values()):
+            raise InputError(
+                "the actions differ from state to state. Give the unavailable ones a reward "
+                'of -inf, and pass ignore="actions".'
+            )
+    elif given is not None and not (is_number(given) and number(what, given) == count):
+        note(f"The arrays have {count} {what}, so {given!r:.40} was ignored as the {what}.")
+    return [str(i + first_index) for i in range(count)]

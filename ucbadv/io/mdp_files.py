@@ -1,41 +1,45 @@
-"""MDPs as JSON and .npz files."""
+"""Loading and saving MDP files."""
 
-import difflib
 import io
-import math
-import tokenize
-import warnings
-import zipfile
-import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ucbadv.arrays import Floats
-from ucbadv.errors import InputError, InputNote, whole_number
-from ucbadv.io import files
+from ucbadv.errors import InputError
+from ucbadv.io import files, keys, nested
+from ucbadv.io.assembly import assemble
+from ucbadv.io.choices import Choices, note
+from ucbadv.io.columns import Table
+from ucbadv.io.decoding import decode, is_matlab
+from ucbadv.io.draft import Draft, label
+from ucbadv.io.layouts import read_arrays
+from ucbadv.io.numeric import floats, is_number, number, shape_of
+from ucbadv.io.transition_lists import read_list
 from ucbadv.mdp import MDP, compact
 
-#: Numbers in one file: 512 MiB as float64.
-MAX_NUMBERS = 2**26
-#: H * S * A. An agent keeps about ten tables of this size.
-MAX_TABLE = 2**25
-#: However long a row is, a sum further than this from 1 is a mistake and not rounding.
-MAX_REPAIR = 0.02
-
-ARRAYS = ("transitions", "rewards", "initial")
-KEYS = (*ARRAYS, "horizon", "reward_offset", "reward_scale", "format", "kind")
+#: A document with all these keys is one that we wrote, so its layout is in no doubt.
+OUR_KEYS = {"horizon", "reward_offset", "reward_scale", "initial", "rewards", "transitions"}
 
 
-def load_mdp(path: files.StrPath, *, horizon: int | None = None) -> MDP:
-    """Read an MDP from JSON or .npz. `horizon` sets or replaces that of a stationary one."""
+def load_mdp(path: files.StrPath, *, horizon: int | None = None, **choices: Any) -> MDP:
+    """Read an MDP from JSON, .npz, MATLAB's .mat, or a CSV or TSV list of transitions.
+
+    Args:
+        horizon: sets or replaces that of an MDP whose steps are all the same.
+        choices: how to read the file, such as `order="action-first"` or `discount=1`. They
+            replace what the file says. docs/formats.md lists them, and an error or a note names
+            the one that is needed.
+    """
+    given = {k: v for k, v in (choices | {"horizon": horizon}).items() if v is not None}
     with files.reading(path):
+        _choices(given)
         data = files.read_bytes(path)
-        document = _parse_npz(data) if data[:2] == b"PK" else _parse_text(data)
-        if horizon is not None:
-            document["horizon"] = horizon
-        return from_document(document)
+        matlab = is_matlab(data)
+        document = decode(data, Path(path).suffix.lower(), choices.get("decimal"))
+        del data
+        return from_document(document, given, matlab=matlab)
 
 
 def save_mdp(mdp: MDP, path: files.StrPath) -> None:
@@ -67,161 +71,127 @@ def _contents(mdp: MDP) -> dict[str, Any]:
     }
 
 
-def from_document(document: dict[str, Any]) -> MDP:
-    for key in sorted(document.keys() - KEYS):
-        if meant := difflib.get_close_matches(key, set(KEYS) - document.keys(), 1, cutoff=0.65):
-            raise InputError(f"unknown key {key!r}; did you mean {meant[0]!r}?")
-        warnings.warn(f"Ignored the key {key!r} of the MDP file.", InputNote, stacklevel=3)
-    for key in ("transitions", "rewards"):
-        if document.get(key) is None:
-            raise InputError(f"the key {key!r} is missing; an MDP needs transitions and rewards.")
-    given = {key: value for key, value in document.items() if value is not None}
-    arrays = {key: _array(key, given[key]) for key in ARRAYS if key in given}
-    for key in arrays.keys() - {"rewards"}:
-        _repair_rounding(key, arrays[key])
-    horizon = given.get("horizon")
-    mdp = MDP(
-        **arrays,
-        horizon=None if horizon is None else whole_number("horizon", _number("horizon", horizon)),
-        reward_offset=_number("reward_offset", given.get("reward_offset", 0)),
-        reward_scale=_number("reward_scale", given.get("reward_scale", 1)),
+def from_document(
+    document: dict[str, Any], overrides: dict[str, Any] | None = None, *, matlab: bool = False
+) -> MDP:
+    _check_version(document)
+    if document and all(key.isdecimal() for key in document):  # a table by state, and nothing else
+        document = {"transitions": document}
+    values, names = keys.resolve(document, overrides or {})
+    if "costs" in values and "rewards" in values:
+        raise InputError(
+            f"there are both {names['rewards']!r} and {names['costs']!r}. Combine them, or pass "
+            f'ignore="{names["costs"]}".'
+        )
+    _transitions_from_states(values)
+    if "transitions" not in values:
+        raise _missing("transitions", document, names)
+    if matlab and "first_index" not in values:
+        values["first_index"] = 1
+        if "terminal" in values or is_number(values.get("initial")):
+            note("States are counted from 1, as in MATLAB. To count from 0, pass first_index=0.")
+    choices = _choices(values)
+    paid = next((key for key in ("rewards", "costs") if key in values), None)
+    if paid == "costs":
+        note(f"Read {names[paid]!r} as negative rewards.")
+    transitions = values["transitions"]
+    if (
+        isinstance(transitions, Table)
+        or choices.columns
+        or nested.is_listed(transitions, bool(paid))
+    ):
+        draft = _from_list(values, names, choices, paid)
+    elif paid is None:
+        raise _missing("rewards", document, names)
+    else:
+        if document.keys() >= OUR_KEYS:
+            choices = _as_we_write(choices, values)
+        elif str(document.get("mode")) == "deterministic" and len(shape_of(transitions)) == 2:
+            choices = replace(choices, order=choices.order or "successors")
+        draft = _from_arrays(values, names, choices, paid, matlab)
+    if keys.fold(names.get("initial")).endswith("states"):
+        choices = replace(choices, initial=_start_states(names["initial"], choices.initial, draft))
+    return assemble(draft, choices, rescale="if needed")
+
+
+def _choices(values: dict[str, Any]) -> Choices:
+    others = "transitions", "rewards", "costs", "ignore", "format", "kind"
+    return Choices.of(**{key: value for key, value in values.items() if key not in others})
+
+
+def _check_version(document: dict[str, Any]) -> None:
+    """Other programs use these two keys as well, for text that says nothing of our versions."""
+    found = {keys.fold(key): value for key, value in document.items()}
+    ours: dict[str, Any] = {}
+    if str(found.get("kind")) in files.FORMATS:
+        ours["kind"] = found["kind"]
+    if is_number(found.get("format")):
+        version = number("format", found["format"])
+        ours["format"] = int(version) if version.is_integer() else version
+    files.check_version(ours, "mdp")
+
+
+def _missing(meaning: str, document: dict[str, Any], names: dict[str, str]) -> InputError:
+    unread = [k for k, value in document.items() if shape_of(value) and k not in names.values()]
+    hint = f' If they are under {unread[0]!r}, pass {meaning}="{unread[0]}".' if unread else ""
+    return InputError(
+        f"the key {meaning!r} is missing; an MDP needs transitions and rewards.{hint}"
     )
-    return within_limit(mdp)
 
 
-def within_limit(mdp: MDP) -> MDP:
-    if mdp.rewards.size > MAX_TABLE:
+def _transitions_from_states(values: dict[str, Any]) -> None:
+    """A file may describe each state by an object, with its actions inside."""
+    states = values.get("states")
+    if isinstance(states, list) and states and isinstance(states[0], dict):
+        records, values["states"] = nested.unpack_states(states)
+        if records:
+            values.setdefault("transitions", records)
+
+
+def _from_list(
+    values: dict[str, Any], names: dict[str, str], choices: Choices, paid: str | None
+) -> Draft:
+    table = values["transitions"]
+    if not isinstance(table, Table):
+        table = nested.table_of(names.get("transitions", "transitions"), table)
+    draft = read_list(table, choices, values.get("ignore"), rewards_apart=paid is not None)
+    if paid:
+        sign = -1 if paid == "costs" else 1
+        nested.add_rewards(draft, names[paid], values[paid], choices.rewards_per, sign)
+    return draft
+
+
+def _as_we_write(choices: Choices, values: dict[str, Any]) -> Choices:
+    per = "step" if len(shape_of(values["rewards"])) == 3 else "pair"
+    return replace(
+        choices, order=choices.order or "state-first", rewards_per=choices.rewards_per or per
+    )
+
+
+def _from_arrays(
+    values: dict[str, Any], names: dict[str, str], choices: Choices, paid: str, matlab: bool
+) -> Draft:
+    """Under our own keys, the layouts that we write are the usual ones."""
+    both = names["transitions"], names[paid]
+    our_names = not matlab and tuple(map(keys.fold, both)) == ("transitions", "rewards")
+    stacked = len(shape_of(values["transitions"])) == 2
+    return read_arrays(
+        values["transitions"],
+        values[paid] if paid == "rewards" else 0 - floats(both[1], values[paid]),
+        choices,
+        usual_order="state-first" if our_names and not stacked else None,
+        usual_rewards=("pair", "step") if our_names else ("pair",),
+        names=both,
+    )
+
+
+def _start_states(key: str, given: Any, draft: Draft) -> Any:
+    """Under a key such as `start_states`, [0, 1] names two states, if it is no distribution."""
+    if shape_of(given) != (2,) or sorted(listed := list(map(label, given))) != ["0", "1"]:
+        return given
+    if len(draft.states) == 2:
         raise InputError(
-            f"H * S * A is {mdp.rewards.size:,}, over the limit of {MAX_TABLE:,}; "
-            "shorten the horizon."
+            f"{key!r} can list both states or give their probabilities; say which with "
+            f'initial="uniform", or initial="{draft.states[listed.index("1")]}".'
         )
-    return mdp
-
-
-def _parse_text(data: bytes) -> dict[str, Any]:
-    if data.startswith(np.lib.format.MAGIC_PREFIX):
-        raise InputError("this is a single .npy array; use np.savez(transitions=..., rewards=...).")
-    return files.parse_json(data, "mdp")
-
-
-def _parse_npz(data: bytes) -> dict[str, Any]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            names = archive.namelist()
-            numbers = sum(_declared_size(archive, name) for name in names)
-            if numbers > MAX_NUMBERS:
-                raise InputError(
-                    f"it unpacks to {numbers:,} numbers, over the limit of {MAX_NUMBERS:,}. "
-                    "If every step is the same, store one, with a horizon."
-                )
-            arrays = [np.lib.format.read_array(archive.open(name)) for name in names]
-    except InputError:
-        raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        tokenize.TokenError,
-        EOFError,
-        OSError,
-        RuntimeError,
-        SyntaxError,
-        ValueError,
-    ) as error:
-        cause = " ".join(str(error).split())[:80]
-        raise InputError(f"a truncated or damaged .npz ({cause}); save it again.") from None
-    values = [array.item() if array.ndim == 0 else array for array in arrays]
-    keys = [name.removesuffix(".npy") for name in names]
-    document = files.fold_keys(list(zip(keys, values, strict=True)))
-    files.check_version(document, "mdp")
-    return document
-
-
-def _declared_size(archive: zipfile.ZipFile, name: str) -> int:
-    """How many float64s an array would take, from its header alone."""
-    if not name.endswith(".npy"):
-        raise InputError(f"the archive holds {name!r}, which is not an array; use np.savez.")
-    if archive.getinfo(name).file_size > 8 * MAX_NUMBERS:  # even its header may be that long
-        return archive.getinfo(name).file_size // 8 + 1
-    with archive.open(name) as member:
-        npy = np.lib.format
-        old = npy.read_magic(member) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(member)
-    if dtype.hasobject:
-        raise InputError(
-            f"{name} is pickled (a ragged or sparse array?), and pickles are never opened; "
-            "save a rectangular array of numbers."
-        )
-    return abs(math.prod(shape)) * max(1, math.ceil(dtype.itemsize / 8))
-
-
-def _array(name: str, value: Any) -> Floats:
-    """Nested lists or an array, as float64."""
-    if isinstance(value, np.ndarray):
-        if value.dtype.kind in "biuf":
-            return value.astype(np.float64, order="C")
-        value = value.tolist()
-    shape: list[int] = []
-    first = value
-    while isinstance(first, list) and len(shape) < 4:
-        shape.append(len(first))
-        first = first[0] if first else None
-    if math.prod(shape) > MAX_NUMBERS:
-        raise InputError(f"{name} has shape {shape}, over the limit of {MAX_NUMBERS:,} numbers.")
-    array = np.empty(shape)
-
-    def fill(item: Any, index: tuple[int, ...]) -> None:
-        size = shape[len(index)]
-        if not isinstance(item, list) or len(item) != size:
-            raise InputError(
-                f"{name} is ragged: {name}{list(index)} should be a list of {size} like the first."
-            )
-        if len(index) + 1 < len(shape):
-            for i, part in enumerate(item):
-                fill(part, (*index, i))
-        else:
-            array[index] = [
-                x if type(x) is float or x == 0 else _number(f"{name}{[*index, i]}", x)
-                for i, x in enumerate(item)
-            ]
-
-    if not shape:
-        raise InputError(f"{name} is {value!r:.40}; it must be a list.")
-    fill(value, ())
-    return array
-
-
-def _number(name: str, value: Any) -> float:
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
-    try:
-        if isinstance(value, str) and "/" in value:
-            numerator, denominator = value.split("/")
-            return float(numerator) / float(denominator)
-        return float(value)
-    except (TypeError, ValueError, ArithmeticError):
-        shown = " ".join(repr(value).split())[:40]
-        raise InputError(f'{name} is {shown}; write a number such as 0.25 or "1/4".') from None
-
-
-def _repair_rounding(name: str, rows: Floats) -> None:
-    """Normalise, in place, rows whose sums are off by no more than their printed digits allow."""
-    if rows.ndim == 0 or not (np.isfinite(rows) & (rows >= 0)).all():
-        return  # MDP names the entry
-    flat = rows.reshape(-1, rows.shape[-1]) if rows.size else rows
-    errors = abs(flat.sum(axis=-1) - 1)
-    repaired = []
-    for i in np.flatnonzero(errors > rows.shape[-1] * np.finfo(np.float32).eps):
-        row = flat[i]
-        # 1e-7 is the float32 spacing, in case the rounded numbers were stored as such.
-        digits = next((d for d in range(3, 7) if abs(row.round(d) - row).max() < 1e-7), None)
-        if digits and errors[i] <= min(
-            np.count_nonzero(row) * (10**-digits / 2 + 1e-7), MAX_REPAIR
-        ):
-            row /= row.sum()
-            repaired.append(errors[i])
-    if repaired:
-        note = (
-            f"Normalised {len(repaired)} rounded row(s) of {name}; "
-            f"their sums were off by up to {max(repaired):.2g}."
-        )
-        warnings.warn(note, InputNote, stacklevel=4)
+    return "0+1"

@@ -1,0 +1,41 @@
+"""How large an MDP from outside may be. Each limit is checked before the memory is taken."""
+
+import math
+from collections.abc import Sequence
+
+from ucbadv.errors import InputError
+from ucbadv.mdp import MDP
+
+#: Numbers in one MDP, stored dense: 512 MiB as float64.
+MAX_NUMBERS = 2**26
+#: H * S * A. An agent keeps about ten tables of this size.
+MAX_TABLE = 2**25
+#: Lines of a CSV file. Each takes about 500 bytes while it is read.
+MAX_LINES = 2**21
+#: Lists, objects and strings in a JSON file. Each takes about 100 bytes while it is read.
+MAX_JSON_PARTS = 2**24
+
+
+def require_numbers(subject: str, count: int) -> None:
+    if count > MAX_NUMBERS:
+        raise InputError(
+            f"{subject} {count:,} numbers, over the limit of {MAX_NUMBERS:,}. Use fewer states "
+            "or, if every step is the same, store one step and a horizon."
+        )
+
+
+def require_shape(name: str, shape: Sequence[int]) -> None:
+    require_numbers(f"{name} of shape {tuple(shape)}, stored dense, takes", math.prod(shape))
+
+
+def require_table(horizon: int, n_states: int, n_actions: int) -> None:
+    if (size := horizon * n_states * n_actions) > MAX_TABLE:
+        raise InputError(
+            f"With a horizon of {horizon:g}, H * S * A is {size:,}, over the limit of "
+            f"{MAX_TABLE:,}; shorten the horizon."
+        )
+
+
+def within_limit(mdp: MDP) -> MDP:
+    require_table(*mdp.rewards.shape)
+    return mdp
