@@ -63,13 +63,13 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _abort(message: str) -> NoReturn:
-    print(f"error: {message}", file=sys.stderr)
+    print(f"error: {terminal.escaped(message)}", file=sys.stderr)
     raise typer.Exit(2)
 
 
 def _show_warning(usual: Callable[..., None], message: Warning | str, *details: Any) -> None:
     if isinstance(message, InputNote):
-        print(f"note: {message}", file=sys.stderr)
+        print(f"note: {terminal.escaped(str(message))}", file=sys.stderr)
     else:
         usual(message, *details)
 
