@@ -11,7 +11,7 @@ from invariants.search.play import play
 from invariants.target.subject import subject_of
 from ucbadv.engines.law import law_of
 from ucbadv.engines.regret import Score
-from ucbadv.engines.step import draw_successor
+from ucbadv.engines.step_loop import draw_successor
 
 
 def dirichlet(S=5, A=3, H=5):

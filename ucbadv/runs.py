@@ -1,5 +1,6 @@
 """Run an agent on an MDP, and score it exactly."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,9 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ucbadv.arrays import Ints
-from ucbadv.engines.choice import checked_episodes, engine_class, fastest
+from ucbadv.engines.base import Engine
+from ucbadv.engines.choice import Disagreement, checked_episodes, engine_class, fastest
+from ucbadv.engines.compiler.program import program_for
+from ucbadv.engines.compiler.saved import Saved
+from ucbadv.engines.python import PythonEngine
 from ucbadv.engines.regret import Score
-from ucbadv.errors import InputError, whole_number
+from ucbadv.errors import InputError, InputNote, whole_number
 from ucbadv.mdp import MDP
 from ucbadv.problem import Agent
 
@@ -50,8 +55,8 @@ def run(
     """Let `agent` learn on `mdp`.
 
     Args:
-        engine: "python" (any agent), "step" (compiled), "leap" (stage-based agents), or "auto"
-            for the fastest. One seed gives the same run on "python" and "step".
+        engine: "python" (any agent), "step" (compiled), "leap" (agents that update rarely), or
+            "auto" for the fastest. One seed gives the same run on "python" and "step".
         starts: a start state for each episode, in place of the MDP's initial distribution.
         checkpoints: episode counts at which to note the totals so far.
     """
@@ -60,19 +65,31 @@ def run(
     if max(marks, default=0) > episodes:
         raise InputError(f"The checkpoint {max(marks)} lies past the run's {episodes} episodes.")
     fixed = None if starts is None else _start_states(starts, mdp, episodes)
-    if engine == "auto":
-        changes = 0 if fixed is None else int(np.count_nonzero(np.diff(fixed)))
-        engine = fastest(agent, mdp, episodes, changes)
     seed = whole_number("seed", seed, minimum=0)
-    player = engine_class(engine, agent)(agent, mdp, seed, starts=fixed)
-    score, noted = Score(mdp), []
+    changes = 0 if fixed is None else int(np.count_nonzero(np.diff(fixed)))
+    chosen = fastest(agent, mdp, episodes, changes) if engine == "auto" else engine
+    player = engine_class(chosen, agent)(agent, mdp, seed, starts=fixed)
+    player.verify = chosen == "step"
+    if (engine, chosen) != ("auto", "step"):
+        return _scored(player, episodes, marks)
+    untouched = Saved(*program_for(agent, ()))
+    try:
+        return _scored(player, episodes, marks)
+    except Disagreement as disagreement:
+        warnings.warn(f"{disagreement} Starting again there.", InputNote, stacklevel=2)
+        untouched.restore()
+    return _scored(PythonEngine(agent, mdp, seed, starts=fixed), episodes, marks)
+
+
+def _scored(player: Engine, episodes: int, marks: set[int]) -> Result:
+    score, noted = Score(player.mdp), []
     for stop in sorted({*marks, episodes}):
         for frames in player.advance(stop - player.episode):
             score.add(frames)
         if stop in marks:
             noted.append(Checkpoint(stop, score.regret, score.switches))
     visits = player.visits.copy()
-    return Result(score.regret, score.switches, visits, engine, tuple(noted), score.scored_by)
+    return Result(score.regret, score.switches, visits, player.name, tuple(noted), score.scored_by)
 
 
 def _start_states(starts: ArrayLike, mdp: MDP, episodes: int) -> Ints:

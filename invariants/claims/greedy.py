@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 
 from invariants.claims.base import Claim, Comparison
+from ucbadv.engines.base import SafeRanges
 from ucbadv.engines.frames import Frames
 
 
@@ -22,14 +23,23 @@ class Greedy(Claim):
         # numpy is slow to reduce along a short last axis.
         actions = np.moveaxis(q[..., None], 3, 0)
         best = reduce(np.maximum, actions)
-        # The fast engines take the argmax themselves, which says nothing about the agent's `act`.
-        tested = self.truth.engine == "python" and taken * (reduce(np.minimum, actions) < best)
+        applies, tested = taken > 0, taken * (reduce(np.minimum, actions) < best)
+        if "skipped" in frames:
+            # Where q changed between two frames, the engine has judged each action as it was
+            # played, and would have put frames around the first that was not greedy.
+            skipped = frames.now("skipped")[:, None, None, None]
+            judged = np.diff(frames.stacks["greedy_choices"])[:, None, None, None]
+            applies &= ~skipped
+            tested = np.where(skipped, judged, tested.sum(axis=(1, 2, 3), keepdims=True))
         yield Comparison(
             "Q of the action taken",
             q,
             "==",
             "the largest Q",
             best,
-            applies=taken > 0,
+            applies=applies & (q < best),  # so that neither a NaN nor two infinities count
             tested=tested,
         )
+
+    def safe_ranges(self) -> SafeRanges:
+        return {}

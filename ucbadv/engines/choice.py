@@ -1,15 +1,41 @@
-"""Which engines can run an agent, and which of them is fastest."""
+"""Which engines can run an agent, and which of them is fastest.
+
+numba is slow to import, so it is imported only once an agent has proved worth compiling.
+"""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ucbadv.agents.base import BuiltinAgent
 from ucbadv.engines.base import Engine
-from ucbadv.engines.leap_protocol import can_leap
+from ucbadv.engines.compiler.program import Program, program_for
+from ucbadv.engines.compiler.sources import Declined
+from ucbadv.engines.disagreement import Disagreement
+from ucbadv.engines.leap_protocol import can_leap, why_not_leap
+from ucbadv.engines.pair import path_to
+from ucbadv.engines.python import PythonEngine
 from ucbadv.engines.tables import has_policy
 from ucbadv.errors import InputError, whole_number
 from ucbadv.mdp import MDP
 
+if TYPE_CHECKING:
+    from ucbadv.engines.compiler.build import Compiled
+
+__all__ = [
+    "MAX_EPISODES",
+    "Disagreement",
+    "allocates",
+    "checked_episodes",
+    "cost",
+    "engine_class",
+    "engines_for",
+    "fastest",
+    "safe_engines",
+    "why_not_step",
+]
+
+#: Rough microseconds to import numba and load code from disk, and to compile a user's class.
+LOADING, COMPILING = 0.7e6, 2e6
 #: Counts stay exact in float64 (below 2^53), and the samplers are tested this far.
 MAX_EPISODES = 10**15
 
@@ -25,37 +51,64 @@ def checked_episodes(episodes: int) -> int:
 
 
 def engines_for(agent: Any) -> list[str]:
-    """The engines that would run this agent faithfully.
-
-    `step` and `leap` bypass some of an agent's methods, so they refuse a subclass that has
-    replaced those: it would be judged on code that is not its own.
-    """
-    names = ["python"]
-    if _plain(agent) and agent.replaced_methods() <= agent.rule_hooks:
-        names.append("step")
-    if can_leap(agent):
-        names.append("leap")
-    return names
+    """The engines that can run this agent. Finding out may compile it."""
+    return [name for name in ("python", "step", "leap") if _why_not(name, agent) is None]
 
 
 def safe_engines(agent: Any) -> list[str]:
-    """Those to use unasked. A user's rule takes seconds to compile, and may not compile at all."""
-    able = engines_for(agent)
-    return [name for name in able if name != "step" or not agent.replaced_methods()]
+    """Those that can run it without compiling a user's code."""
+    built_in = isinstance(agent, BuiltinAgent) and not agent.replaced_methods()
+    return ["python", *["step"] * built_in, *["leap"] * can_leap(agent)]
 
 
-def _plain(agent: Any) -> bool:
-    return isinstance(agent, BuiltinAgent) and "q" in vars(agent) and not has_policy(agent)
+def why_not_step(agent: Any) -> str | None:
+    """The line that keeps the agent from being compiled and the reason, or None if it compiles."""
+    try:
+        _compiled(agent)
+    except Declined as declined:
+        return str(declined)
+    return None
+
+
+def allocates(agent: Any) -> bool:
+    """Whether its compiled code makes arrays, which costs far more than arithmetic."""
+    try:
+        return _compiled(agent).allocates
+    except Declined:
+        return False
+
+
+def _program(agent: Any) -> Program:
+    tables = [("q", 3)]
+    if has_policy(agent) and getattr(agent.policy, "ndim", None) == 2:
+        tables.append(("policy", 2))
+    return program_for(agent, tuple((path_to(agent, name), ndim) for name, ndim in tables))[0]
+
+
+def _compiled(agent: Any) -> "Compiled":
+    program = _program(agent)
+    from ucbadv.engines.compiler.build import compiled
+
+    return compiled(program)
+
+
+def _why_not(engine: str, agent: Any) -> str | None:
+    if engine == "python":
+        return None
+    return why_not_step(agent) if engine == "step" else why_not_leap(agent)
 
 
 def fastest(agent: Any, mdp: MDP, episodes: int, start_changes: int = 0) -> str:
     """The engine that `auto` picks. It depends on sizes alone, so that a seed reproduces."""
-    able = safe_engines(agent)
-    if "leap" not in able:
-        return able[-1]
     H, S, A = mdp.rewards.shape
     leaps = start_changes + H * S * A * H * math.log1p(episodes / (S * A * H * H))
-    return min(able, key=lambda name: cost(name, mdp) * (leaps if name == "leap" else episodes))
+    built_in = type(agent).__module__.startswith("ucbadv.")
+    costs = {
+        "python": cost("python", mdp) * episodes,
+        "step": cost("step", mdp) * episodes + LOADING + (0 if built_in else COMPILING),
+        "leap": cost("leap", mdp) * leaps + LOADING,
+    }
+    return next(name for name in sorted(costs, key=costs.__getitem__) if not _why_not(name, agent))
 
 
 def cost(engine: str, mdp: MDP) -> float:
@@ -67,14 +120,12 @@ def cost(engine: str, mdp: MDP) -> float:
 
 
 def engine_class(name: str, agent: Any) -> type[Engine]:
-    """Engines are imported here, on first use, because numba is slow to import."""
     if name not in ("python", "step", "leap"):
         raise InputError(f'Unknown engine {name!r}; choose "auto", "python", "step" or "leap".')
-    if name not in (able := engines_for(agent)):
+    if reason := _why_not(name, agent):
         raise InputError(
-            f"The {name} engine cannot run {type(agent).__name__}; use {' or '.join(able)}. "
-            "`step` runs the built-in agents, and `step` and `leap` run UCBAdvantage and "
-            "subclasses that change only its bonuses, stage lengths or reference rule."
+            f"The {name} engine cannot run {type(agent).__name__}: {reason}. "
+            'Use "auto", or "python", which runs any agent.'
         )
     if name == "step":
         from ucbadv.engines.step import StepEngine
@@ -84,6 +135,4 @@ def engine_class(name: str, agent: Any) -> type[Engine]:
         from ucbadv.engines.leap import LeapEngine
 
         return LeapEngine
-    from ucbadv.engines.python import PythonEngine
-
     return PythonEngine

@@ -30,3 +30,9 @@ class Pair:
 
 def members(agent: Any) -> list[Any]:
     return [agent.lead, agent.shadow] if isinstance(agent, Pair) else [agent]
+
+
+def path_to(agent: Any, table: str) -> str:
+    """The table's dotted name, spelt so that it does not rely on Pair's __getattr__."""
+    forwarded = isinstance(agent, Pair) and table.partition(".")[0] not in vars(agent)
+    return f"lead.{table}" if forwarded else table

@@ -167,7 +167,7 @@ def test_fast_engines_never_bypass_a_replaced_method(method):
     assert engines_for(subclass(problem_for(RANDOM, 9))) == engines_for(patched) == ["python"]
 
 
-@pytest.mark.parametrize(("episodes", "engine"), [(1000, "step"), (10**9, "leap")])
+@pytest.mark.parametrize(("episodes", "engine"), [(1000, "python"), (200_000, "step"), (10**9, "leap")])
 def test_auto_steps_short_runs_and_leaps_long_ones(episodes, engine):
     assert ucbadv.run(eager(RANDOM, episodes), RANDOM, episodes, seed=0).engine == engine
 

@@ -1,0 +1,130 @@
+"""Compiling a program with numba, once for each text and kinds of field."""
+
+import hashlib
+import math
+import re
+import warnings
+from collections import defaultdict
+from functools import lru_cache
+from pathlib import Path
+from types import FunctionType
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from ucbadv.engines.compiler import arrays, scalars, state
+from ucbadv.engines.compiler.lookups import NUMBERS, Kind
+from ucbadv.engines.compiler.program import Field, Program
+from ucbadv.engines.compiler.sources import Declined
+from ucbadv.engines.jit import cached_on_disk
+
+SIGNATURES = {
+    "act": "int64(int64, int64, int64)",
+    "observe": "int64(int64, int64, int64, int64, float64, int64)",
+    "show": "int64(int64)",
+}
+_FILE = "<compiled agent>"
+_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+_OPTIONS = {"boundscheck": True, "error_model": "python", "no_cfunc_wrapper": True}
+
+
+class Compiled(NamedTuple):
+    #: As the program's, but an int that the code makes a float is a float from the start.
+    fields: tuple[Field, ...]
+    #: Of `act`, `observe` and `show`; 0 if there is nothing to show.
+    addresses: tuple[int, int, int]
+    allocates: bool
+    #: They own the machine code.
+    functions: list[Any]
+
+
+_COMPILED: dict[str, list[Compiled]] = defaultdict(list)
+
+
+def compiled(program: Program) -> Compiled:
+    """Raises Declined if numba cannot compile it."""
+    if isinstance(result := _outcome(program), Declined):
+        raise Declined(result.reason, result.line)
+    return result
+
+
+@lru_cache(maxsize=256)
+def _outcome(program: Program) -> Compiled | Declined:
+    text, fields = "\n".join(text for text, _ in program.lines), program.fields
+    for earlier in _COMPILED[text]:
+        if all(map(_holds, earlier.fields, fields)):
+            kinds = (field.kind for field in earlier.fields)
+            return earlier._replace(fields=tuple(map(_with_kind, fields, kinds)))
+    while True:
+        wider: list[list[Kind]] = [[] for _ in fields]
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                _COMPILED[text].append(_compile(text, fields, wider, program.built_in))
+            return _COMPILED[text][-1]
+        except Exception as error:  # numba raises many kinds
+            if not any(wider):
+                return _explained(error, program)
+        fields = tuple(
+            _with_kind(field, max(kinds, key=NUMBERS.index)) if kinds else field
+            for field, kinds in zip(fields, wider, strict=True)
+        )
+
+
+def _with_kind(field: Field, kind: Kind) -> Field:
+    return field._replace(kind=kind)
+
+
+def _holds(slot: Field, field: Field) -> bool:
+    if field.home and slot.kind in NUMBERS and field.kind in NUMBERS:
+        return NUMBERS.index(slot.kind) >= NUMBERS.index(field.kind)
+    return slot.kind == field.kind
+
+
+def _compile(text: str, fields: tuple[Field, ...], wider: list[list[Kind]], keep: bool) -> Compiled:
+    names: dict[str, Any] = {"__name__": __name__, "np": np, "math": math}
+    names |= {"arrays": arrays, "scalars": scalars, "state": state}
+    for i, (field, offset) in enumerate(zip(fields, state.offsets(fields), strict=False)):
+        names[f"get_{i}"] = state.getter(field, offset)
+        if field.home:
+            names[f"set_{i}"] = state.setter(field, offset, wider[i])
+    written: dict[str, FunctionType] = {}
+    exec(compile(text, _FILE, "exec"), names, written)
+    everything = repr((_SOURCES, text, [field.kind for field in fields]))
+    tag = hashlib.sha256(everything.encode()).hexdigest()[:12]
+    for name, function in written.items():
+        function.__qualname__ = f"{name}_{tag}"  # numba names its symbols and cache files by this
+        if name not in SIGNATURES:
+            names[name] = numba.njit(
+                function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS
+            )
+        elif keep:  # numba caches only what has a file
+            function.__code__ = function.__code__.replace(co_filename=__file__)
+            names[name] = cached_on_disk(function, **_OPTIONS)
+        else:
+            names[name] = numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+    addresses, allocates = [0, 0, 0], False
+    for i, (name, signature) in enumerate(SIGNATURES.items()):
+        if name in written:
+            names[name].compile(signature)
+            (result,) = names[name].overloads.values()
+            addresses[i] = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+            allocates |= _allocates(result)
+    act, observe, show = addresses
+    return Compiled(fields, (act, observe, show), allocates, [names[name] for name in written])
+
+
+def _allocates(result: Any) -> bool:
+    module = result.library._get_module_for_linking()  # the only form that the disk cache keeps
+    return bool(re.search(r"call .*@NRT_MemInfo_(alloc|new)", str(module)))
+
+
+def _explained(error: Exception, program: Program) -> Declined:
+    """numba tells its errors from the outermost call inwards, and then lists the calls outwards."""
+    message = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    found = re.search(rf'{_FILE}(?:", line | \()(\d+)', message)
+    line = program.lines[int(found[1]) - 1 if found else -1][1]
+    remarks = [each.strip() for each in message.splitlines()]
+    ours = [each.partition("TypingError: ")[2] for each in remarks if "TypingError: " in each]
+    remarks = [each for each in ours + remarks if each and not each.startswith("Failed in")]
+    return Declined(f"numba cannot compile this line ({''.join(remarks[:1]).rstrip(':.')})", line)

@@ -1,0 +1,187 @@
+"""The attributes and globals that an agent's code reads.
+
+Each is recorded as a way to find it, not as its value. Following the record again gives any
+agent's values as they are now, and shows whether the same compiled code fits them.
+"""
+
+from collections.abc import Callable
+from enum import Enum
+from functools import partial
+from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+MISSING = object()
+#: Kinds of number, from the narrowest to the widest.
+NUMBERS = ("bool", "int", "float")
+#: Values that are settled before compiling, so that only the branch they choose must compile.
+SETTINGS = (str, Enum, type(None))
+_DTYPES = {np.dtype(code) for code in "? i1 i2 i4 i8 u1 u2 u4 f4 f8".split()}  # noqa: SIM905
+_NUMPY_FUNCTIONS = (np.ufunc, type(np.sum))
+
+
+class ArrayKind(NamedTuple):
+    dtype: np.dtype
+    ndim: int
+    contiguous: bool
+    writeable: bool
+
+
+Kind = str | ArrayKind
+
+
+def kind_of(value: object) -> Kind | None:
+    """How compiled code holds this value, if it can."""
+    if type(value) is np.ndarray:
+        flags = value.flags
+        if value.dtype in _DTYPES and value.ndim and flags.aligned:
+            return ArrayKind(value.dtype, value.ndim, flags.c_contiguous, flags.writeable)
+    elif isinstance(value, float | np.float32):
+        return "float"
+    elif isinstance(value, bool | np.bool_):
+        return "bool"
+    elif isinstance(value, int | np.integer):
+        if -(2**63) <= value < 2**63:
+            return "int"
+        # A threshold such as the proof's n0 compares and divides just as well as a float.
+        return "float" if abs(int(value)) < 2**1023 else None
+    elif type(value) is np.random.Generator:
+        return "generator"
+    return None
+
+
+class Known(NamedTuple):
+    """A value in hand before compiling, and its place among the lookups if it has one."""
+
+    value: Any
+    place: int | None = None
+
+
+class Lookups:
+    def __init__(self, agent: object) -> None:
+        #: What was found in each place, the agent first. They are kept only while translating.
+        self.values: list[Any] = [agent]
+        #: The places whose very value, and not only its kind, was written into the code.
+        self.settled: dict[int, object] = {}
+        self._steps: list[tuple[Callable[..., Any], tuple[int, ...], Any]] = []
+        self._found: dict[object, Known] = {}
+        self._marks: list[object] = []
+
+    def find(self, how: Callable[..., Any], *owners: Known, key: Any) -> Known:
+        step = how, tuple(owner.place or 0 for owner in owners), key
+        if step not in self._found:
+            value = how(*(owner.value for owner in owners), key)
+            self._steps.append(step)
+            self.values.append(value)
+            place = len(self.values) - 1
+            if _mark(value) is object:  # one object reached in two ways has one set of attributes
+                place = next(i for i, other in enumerate(self.values) if other is value)
+            self._found[step] = Known(value, place)
+        return self._found[step]
+
+    def origin(self, known: Known) -> tuple[int, Any]:
+        """The id of the object that holds this value, and the name that it has there."""
+        _, owners, key = self._steps[(known.place or 0) - 1]
+        return id(self.values[owners[-1]]), key
+
+    def name(self, place: int) -> str:
+        """What the code calls the value in this place, as "shadow.q"."""
+        how, owners, key = self._steps[place - 1]
+        return (
+            f"{self.name(owners[-1])}.{key}" if owners[-1] and how is not outer_name else str(key)
+        )
+
+    def close(self) -> None:
+        self._marks = _marks(self.values)
+        self.values, self._found = [], {}
+
+    def follow(self, agent: object) -> list[Any] | None:
+        """This agent's value for each place, or None if the code written for them would differ."""
+        values = [agent]
+        try:
+            for how, owners, key in self._steps:
+                values.append(how(*[values[i] for i in owners], key))
+        except (AttributeError, LookupError, TypeError, ValueError):
+            return None
+        if _marks(values) != self._marks:
+            return None
+        return values if all(values[i] == v for i, v in self.settled.items()) else None
+
+
+def _mark(value: object) -> object:
+    """All that the translation took from a value; `object` if that was only its attributes."""
+    if kind := kind_of(value):
+        return kind
+    if isinstance(value, FunctionType):
+        return value.__code__
+    if isinstance(value, (*SETTINGS, ModuleType, BuiltinFunctionType, *_NUMPY_FUNCTIONS)):
+        return (value,)
+    if isinstance(value, tuple):
+        return tuple, len(value)
+    if isinstance(value, type):
+        return (value,) if value.__module__ in ("builtins", "numpy") else object
+    if isinstance(value, partial):
+        return partial, tuple(value.keywords)
+    return type(value) if isinstance(value, MethodType | property | dict) else object
+
+
+def _marks(values: list[Any]) -> list[object]:
+    first: dict[int, int] = {}
+    return [
+        first.setdefault(id(value), i) if (mark := _mark(value)) is object else mark
+        for i, value in enumerate(values)
+    ]
+
+
+def attribute(owner: object, name: str) -> Any:
+    """`owner.name`, without running the user's code: a property is returned, not evaluated."""
+    cls = type(owner)
+    member = getattr(cls, name, None)
+    if isinstance(member, property):
+        return member
+    if defines(cls, "__getattribute__") or (
+        member is not None
+        and defines(type(member), "__get__")
+        and (hasattr(member, "__set__") or name not in getattr(owner, "__dict__", ()))
+    ):
+        return MISSING
+    try:  # which, unlike getattr, does not go on to a __getattr__
+        return cls.__getattribute__(owner, name)
+    except AttributeError:
+        return MISSING
+
+
+def defines(cls: type, method: str) -> bool:
+    """Whether the class has this special method written in Python."""
+    return isinstance(getattr(cls, method, None), FunctionType)
+
+
+def inherited(cls: type, owner: object, name: str) -> Any:
+    """`super(cls, owner).name`, likewise."""
+    order = (owner if isinstance(owner, type) else type(owner)).__mro__
+    for parent in order[order.index(cls) + 1 :]:
+        if name in vars(parent):
+            member = vars(parent)[name]
+            if isinstance(member, property):
+                return member
+            return MISSING if defines(type(member), "__get__") else getattr(super(cls, owner), name)
+    return MISSING
+
+
+def outer_name(function: Any, name: str) -> Any:
+    """What a name that is not local means in this function."""
+    if name in (free := function.__code__.co_freevars):
+        try:
+            return function.__closure__[free.index(name)].cell_contents
+        except ValueError:
+            return MISSING
+    return function.__globals__.get(name, function.__builtins__.get(name, MISSING))
+
+
+def entry(container: Any, key: object) -> Any:
+    return container[key]
+
+
+def class_of(owner: object, _: None) -> type:
+    return type(owner)

@@ -1,0 +1,220 @@
+"""An agent's methods, rewritten as functions of numbers and arrays."""
+
+import ast
+import inspect
+from collections import defaultdict, deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ucbadv.engines.compiler import lookups
+from ucbadv.engines.compiler.expressions import Expressions, Value, is_object
+from ucbadv.engines.compiler.lookups import SETTINGS, ArrayKind, Kind, Known, Lookups, kind_of
+from ucbadv.engines.compiler.sources import Declined, Line
+from ucbadv.engines.compiler.statements import Function
+
+#: A table's dotted name, and its number of axes.
+Table = tuple[str, int]
+
+
+class Field(NamedTuple):
+    """A number, array or Generator that the code reads as `get_<i>` and sets by `set_<i>`."""
+
+    kind: Kind
+    #: Its place among the lookups. None for the engine's copy of a table.
+    place: int | None
+    #: If the code assigns to it, the place of its owner and its name there.
+    home: tuple[int, str] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Functions whose first argument is the address of the fields.
+
+    The engine calls `act`, `observe` and `show`. That last one copies out the tables which cannot
+    be watched where they lie: properties, attributes that get rebound, and other dtypes.
+    """
+
+    lines: tuple[tuple[str, Line], ...]
+    fields: tuple[Field, ...]
+    lookups: Lookups
+    #: For each table, its place among the lookups, or None if `show` copies it.
+    tables: tuple[int | None, ...]
+    #: Whether `act` can change anything.
+    act_writes: bool
+    built_in: bool
+
+
+_PROGRAMS: dict[object, deque[Program]] = defaultdict(lambda: deque(maxlen=8))
+
+
+def program_for(agent: object, tables: tuple[Table, ...]) -> tuple[Program, list[Any]]:
+    """The agent's program, and its present value for each lookup. Raises Declined."""
+    known = _PROGRAMS[type(agent).__qualname__, tables]
+    for program in known:
+        if values := program.lookups.follow(agent):
+            return program, values
+    # A flag counts as a setting until some line is seen to assign to it; then we start again.
+    assigned: set[object] = set()
+    while True:
+        before = len(assigned)
+        program = Translation(agent, assigned).program(tables)
+        if len(assigned) == before:
+            break
+    values = program.lookups.values
+    program.lookups.close()
+    known.appendleft(program)
+    return program, values
+
+
+class Translation:
+    def __init__(self, agent: object, assigned: set[Any]) -> None:
+        self.lookups = Lookups(agent)
+        #: The attributes that the code assigns to, as (id of the owner, name).
+        self.assigned = assigned
+        self._fields: list[Field] = []
+        self._lines: list[tuple[str, Line]] = []
+        self._functions: dict[object, str | None] = {}
+        self._built_in = True
+        #: Where the function that was finished last begins.
+        self._latest = Line("", 0)
+
+    def program(self, tables: tuple[Table, ...]) -> Program:
+        agent = Known(self.lookups.values[0], 0)
+        top = Expressions(self, agent)
+
+        def method(name: str, *arguments: Value) -> Value:
+            found = top.attribute(agent, name, name)
+            if isinstance(found, str):
+                raise Declined(f"`{name}` is not a plain method")
+            return top.call(found, list(arguments), {}, name)
+
+        def define(heading: str, *body: str) -> None:
+            texts = heading, *(f"    {each}" for each in body)
+            self._lines += [(text, self._latest) for text in texts]
+
+        # Masking shows LLVM that no index is negative, which spares a test at every access.
+        step, state, action, successor = (f"{name} & 0xFFFFFFFF" for name in "hsay")
+        define("def act(memory, h, s):", f"return scalars.action({method('act', step, state)})")
+        act_writes = any(
+            word in text for text, _ in self._lines for word in ("set_", "changed(", "filled(")
+        )
+        observing = method("observe", step, state, action, "reward", successor)
+        define("def observe(memory, h, s, a, reward, y):", str(observing), "return 0")
+
+        places, copies = [], []
+        for name, ndim in tables:
+            table: Value = agent
+            for part in name.split("."):
+                table = top.attribute(table, part, name)
+            places.append(self._lying_still(table))
+            if places[-1] is None:
+                source = top.text_of(table, name)
+                self._fields.append(Field(ArrayKind(np.dtype(float), ndim, True, True), None))
+                copies.append(f"arrays.show(memory, get_{len(self._fields) - 1}(memory), {source})")
+        if copies:
+            define("def show(memory):", *copies, "return 0")
+        parts = tuple(self._lines), tuple(self._fields), self.lookups, tuple(places)
+        return Program(*parts, act_writes, self._built_in)
+
+    def _lying_still(self, table: Value) -> int | None:
+        if isinstance(table, str) or self._is_assigned(table):
+            return None
+        kind = kind_of(table.value)
+        plain = isinstance(kind, ArrayKind) and kind.contiguous and kind.dtype.itemsize == 8
+        return table.place if plain else None
+
+    def _is_assigned(self, known: Known) -> bool:
+        return self.lookups.origin(known) in self.assigned
+
+    def settle(self, known: Known) -> bool:
+        """Whether this is a setting, whose value is then written into the code."""
+        if isinstance(known.value, bool) and known.place and not self._is_assigned(known):
+            self.lookups.settled[known.place] = known.value
+            return True
+        return known.place is None or isinstance(known.value, SETTINGS)
+
+    def _field(self, known: Known) -> int:
+        for i, field in enumerate(self._fields):
+            if field.place == known.place:
+                return i
+        self._fields.append(Field(kind_of(known.value) or "", known.place))
+        return len(self._fields) - 1
+
+    def read(self, known: Known) -> str:
+        return f"get_{self._field(known)}(memory)"
+
+    def assign(self, known: Known, owner: Known, name: str, text: str) -> str:
+        self.assigned.add(self.lookups.origin(known))
+        i = self._field(known)
+        kind = self._fields[i].kind
+        if isinstance(kind, ArrayKind):  # it may be rebound to any view
+            kind = kind._replace(contiguous=False)
+        self._fields[i] = Field(kind, known.place, (owner.place or 0, name))
+        return f"set_{i}(memory, {text})"
+
+    def alias(self, getter: Known, owner: Value) -> Value | None:
+        """What a property stands for, if it merely returns another attribute."""
+        if not inspect.isfunction(getter.value) or getter.value.__code__.co_argcount != 1:
+            return None
+        function = Function(self, getter, {getter.value.__code__.co_varnames[0]: owner})
+        match function.body:
+            case [ast.Return(ast.Attribute() as path)] if all(
+                isinstance(node, ast.Attribute | ast.Name | ast.Load) for node in ast.walk(path)
+            ):
+                return function.visit(path)
+        return None
+
+    def call(
+        self, callee: Known, bound: inspect.BoundArguments, text_of: Callable[[Value], str]
+    ) -> str:
+        """The text of a call. The function is rewritten once for each set of Known arguments."""
+        passed: dict[str, str] = {}
+
+        def parameter(name: str, value: Value) -> Value:
+            if isinstance(value, Known) and (is_object(value) or self.settle(value)):
+                return value
+            passed[name] = text_of(value)
+            return name
+
+        arguments: dict[str, Any] = {}
+        for name, spec in bound.signature.parameters.items():
+            given = bound.arguments.get(name)
+            if spec.kind is spec.VAR_POSITIONAL:
+                arguments[name] = [parameter(f"{name}_{i}", v) for i, v in enumerate(given or ())]
+            elif spec.kind is spec.VAR_KEYWORD:
+                raise Declined(f"{callee.value.__name__} takes **{name}, which does not compile")
+            else:
+                arguments[name] = parameter(f"{name}_", given or self._default(callee, spec))
+
+        key = callee.value, repr([_identity(each) for each in arguments.values()])
+        if key not in self._functions:
+            self._functions[key] = None
+            name, function = f"f{len(self._functions)}", Function(self, callee, arguments)
+            start = function.line
+            self._built_in &= str(callee.value.__module__).startswith("ucbadv.")
+            lines = function.write(name, list(passed))
+            self._lines += lines
+            self._functions[key], self._latest = name, start
+        if self._functions[key] is None:
+            raise Declined(f"{callee.value.__name__} is recursive, which does not compile")
+        return f"{self._functions[key]}({', '.join(['memory', *passed.values()])})"
+
+    def _default(self, callee: Known, spec: inspect.Parameter) -> Known:
+        find, code = self.lookups.find, callee.value.__code__
+        if spec.kind is spec.KEYWORD_ONLY:
+            defaults = find(lookups.attribute, callee, key="__kwdefaults__")
+            return find(lookups.entry, defaults, key=spec.name)
+        defaults = find(lookups.attribute, callee, key="__defaults__")
+        from_end = code.co_varnames.index(spec.name) - code.co_argcount
+        return find(lookups.entry, defaults, key=from_end)
+
+
+def _identity(argument: Any) -> object:
+    if isinstance(argument, list):
+        return [_identity(each) for each in argument]
+    if isinstance(argument, Known):
+        return (argument.value,) if argument.place is None else argument.place
+    return argument

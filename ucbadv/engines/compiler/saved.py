@@ -1,0 +1,43 @@
+"""A copy of everything in an agent that its compiled code can change."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ucbadv.engines.compiler.program import Program
+
+
+class Saved:
+    """It is put back in place, so that arrays which share memory go on sharing it."""
+
+    def __init__(self, program: Program, values: list[Any]) -> None:
+        self._program, self._values = program, values
+        self._copies = {
+            field.place: _copy(values[field.place])
+            for field in program.fields
+            if field.place is not None
+        }
+
+    def restore(self) -> None:
+        for field in self._program.fields:
+            if field.place is None:
+                continue
+            value, copy = self._values[field.place], self._copies[field.place]
+            if isinstance(value, np.random.Generator):
+                value.bit_generator.state = copy
+            elif copy is not value:
+                np.copyto(value, copy)
+            if field.home:
+                setattr(self._values[field.home[0]], field.home[1], value)
+
+    def entries(self) -> Iterator[tuple[str, Any]]:
+        """Each attribute's name, and what it held."""
+        for place, copy in self._copies.items():
+            yield self._program.lookups.name(place), copy
+
+
+def _copy(value: Any) -> Any:
+    if isinstance(value, np.random.Generator):
+        return value.bit_generator.state
+    return value.copy() if isinstance(value, np.ndarray) and value.flags.writeable else value

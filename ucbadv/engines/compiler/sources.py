@@ -1,0 +1,80 @@
+"""Finding the syntax tree of a function, and saying where in it compiling had to stop."""
+
+import ast
+import dis
+import linecache
+import warnings
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+from types import CodeType
+from typing import NamedTuple
+
+
+class Line(NamedTuple):
+    file: str
+    number: int
+
+    def __str__(self) -> str:
+        return f"{Path(self.file).name}:{self.number}"
+
+
+class Declined(Exception):
+    """Compiled code could not do what the agent's Python does."""
+
+    def __init__(self, reason: str, line: Line | None = None) -> None:
+        super().__init__(reason)
+        self.reason, self.line = reason, line
+
+    def __str__(self) -> str:
+        return f"{self.line}: {self.reason}" if self.line else self.reason
+
+
+@lru_cache(maxsize=1024)
+def definition(code: CodeType, file: str) -> ast.FunctionDef | ast.Lambda:
+    """The tree that `code` was made from. Equal code may lie in two files, so `file` is given."""
+    here = Line(file, code.co_firstlineno)
+    linecache.checkcache(file)
+    tree, codes = _parsed("".join(linecache.getlines(file)))
+    nodes = [
+        node
+        for node in tree
+        if getattr(node, "name", "<lambda>") == code.co_name
+        and min(n.lineno for n in [node, *getattr(node, "decorator_list", [])]) == here.number
+    ]
+    twins = [c for c in codes if (c.co_name, c.co_firstlineno) == (code.co_name, here.number)]
+    if len(nodes) != 1 or len(twins) != 1:
+        raise Declined(f"the source of {code.co_name} cannot be found", here)
+    if _outline(twins[0]) != _outline(code):
+        raise Declined(f"{code.co_name} differs from its file, which may have been edited", here)
+    return nodes[0]
+
+
+@lru_cache(maxsize=32)
+def _parsed(text: str) -> tuple[list[ast.FunctionDef | ast.Lambda], list[CodeType]]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # importing the file has shown them
+            tree = ast.parse(text)
+            module = compile(tree, "", "exec", dont_inherit=True)
+    except (SyntaxError, ValueError):
+        return [], []
+    nodes = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef | ast.Lambda)]
+    return nodes, list(_nested(module))
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _nested(constant)
+
+
+def _outline(code: CodeType) -> list[object]:
+    """Names, constants and operators in order. The bytecode itself differs in a notebook."""
+    return [
+        step.argval if step.opname != "LOAD_CONST" else repr(step.argval)
+        for each in _nested(code)
+        for step in dis.get_instructions(each)
+        if step.opname.startswith(("LOAD", "STORE", "BINARY", "COMPARE", "UNARY"))
+        and not isinstance(step.argval, CodeType)
+    ]

@@ -1,0 +1,245 @@
+"""The compiled loop of `step`. It calls an agent by address, so one compilation serves them all."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from ucbadv.arrays import Floats, Ints
+from ucbadv.engines.compiler.state import FUEL, LOG, LOG_ROOM, LOGGED, WORD
+from ucbadv.engines.jit import kernel
+from ucbadv.engines.law import Law
+
+#: What a look at the tables can find, as bits: a change, an entry out of range, another policy.
+CHANGED, OUTSIDE, SWITCHED = 1, 2, 4
+#: Why the loop stopped. But for the first, it stopped inside an episode, and must be undone.
+FINISHED, GAVE_UP, NOT_GREEDY, FOUND_CHANGE = range(4)
+
+
+class Orders(NamedTuple):
+    #: Addresses: of the agent's three functions, of which `show` may be 0, and of its fields.
+    act: int
+    observe: int
+    show: int
+    memory: int
+    act_writes: int
+    #: The fuel for one episode, and the steps and fuel after which the batch ends.
+    fuel: int
+    work: int
+    end: int
+    #: The bits of news that always get a frame. Other changes get one from `next_sample` on.
+    wanted: int
+    next_sample: int
+    stop_if_not_greedy: int
+    stop_at_change: int
+
+
+class Tables(NamedTuple):
+    """The watched tables, q first. `seen`, `low` and `high` hold them end to end."""
+
+    #: For each: its address, size, offset in `seen`, whether it holds ints, and its news.
+    layout: Ints
+    seen: Floats
+    low: Floats
+    high: Floats
+
+
+class Counts(NamedTuple):
+    """Flat views of `everything`, which a frame copies. All but `visits` have one entry a state."""
+
+    everything: Ints
+    visits: Ints
+    last_action: Ints
+    action_switches: Ints
+    best: Ints
+    unequal: Ints
+
+
+class Stacks(NamedTuple):
+    tables: Floats
+    counts: Ints
+    #: For each frame: the episode, whether a change before it got no frame, and the choices
+    #: between unequal values that were found greedy so far in this batch.
+    marks: Ints
+    log_weight: Floats
+
+
+@intrinsic
+def _call(typing: Any, address: Any, arguments: Any) -> Any:
+    """Call a function that numba compiled. If it raises, the result is -1."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        convention, kinds = context.call_conv, tuple(arguments)
+        pointer = convention.get_function_type(types.int64, kinds).as_pointer()
+        given = [builder.extract_value(values[1], i) for i in range(len(kinds))]
+        status, result = convention.call_function(
+            builder, builder.inttoptr(values[0], pointer), types.int64, kinds, given
+        )
+        return builder.select(status.is_error, WORD(-1), result)
+
+    return types.int64(address, arguments), generate
+
+
+@intrinsic
+def _number_at(typing: Any, address: Any, is_int: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        word = builder.load(builder.inttoptr(values[0], WORD.as_pointer()))
+        real = context.get_value_type(types.float64)
+        return builder.select(values[1], builder.sitofp(word, real), builder.bitcast(word, real))
+
+    return types.float64(types.int64, types.boolean), generate
+
+
+@kernel(_nrt=False, forceinline=True)
+def draw_successor(law: Law, row: np.uint64, uniform: float) -> int:
+    """Invert a row's distribution by counting, which has no branch to mispredict."""
+    first, end = np.uint64(law.offset[row]), np.uint64(law.offset[row + np.uint64(1)])
+    passed = 0
+    for j in range(first, end - np.uint64(1)):
+        passed += law.cumulative[j] <= uniform
+    if end - first == np.uint64(law.n_states):  # a full row spares us a trip to memory
+        return passed
+    return law.successor[first + np.uint64(passed)]
+
+
+@kernel(_nrt=False, forceinline=True)
+def _rank(q: Floats, counts: Counts, place: np.uint64, A: np.uint64) -> bool:
+    """Find the best action of one (h, s) again. Returns whether it is another."""
+    first = place * A
+    best, highest, lowest = np.uint64(0), q[first], q[first]
+    for a in range(np.uint64(1), A):
+        value = q[first + a]
+        best = np.uint64(a) if value > highest else best
+        highest = value if value > highest else highest
+        lowest = value if value < lowest else lowest
+    switched = counts.best[place] != np.int64(best)
+    counts.best[place], counts.unequal[place] = best, lowest < highest
+    return switched
+
+
+@kernel(_nrt=False, forceinline=True)
+def _look(words: Ints, tables: Tables, counts: Counts, A: np.uint64) -> int:
+    """Bring `seen` up to date with the writes that the agent logged, and return the news."""
+    logged, news = words[LOGGED], 0
+    words[LOGGED] = 0
+    for t in range(len(tables.layout)):
+        address, size, offset = tables.layout[t, 0], tables.layout[t, 1], tables.layout[t, 2]
+        is_int, its_news = tables.layout[t, 3] != 0, tables.layout[t, 4]
+        for k in range(logged if logged <= LOG_ROOM else 1):
+            i, end = 0, size
+            if logged <= LOG_ROOM:
+                i = max(i, (words[np.uint64(LOG + 2 * k)] - address) >> 3)
+                end = min(end, (words[np.uint64(LOG + 2 * k + 1)] - address + 7) >> 3)
+            while i < end:
+                value, at = _number_at(address + 8 * i, is_int), np.uint64(offset + i)
+                if value != tables.seen[at]:
+                    tables.seen[at] = value
+                    news |= its_news
+                    if not tables.low[at] <= value <= tables.high[at]:
+                        news |= OUTSIDE
+                    if t == 0 and A > 1:
+                        news |= SWITCHED * _rank(tables.seen, counts, at // A, A)
+                i += 1
+    return news
+
+
+@kernel(_nrt=False)
+def _snapshot(
+    stacks: Stacks, i: int, seen: Floats, counts: Ints, marks: tuple[int, ...], log_weight: float
+) -> int:
+    for j in range(len(seen)):
+        stacks.tables[i, j] = seen[j]
+    for j in range(len(counts)):
+        stacks.counts[i, j] = counts[j]
+    for j in range(len(marks)):
+        stacks.marks[i, j] = marks[j]
+    stacks.log_weight[i] = log_weight
+    return i + 1
+
+
+@kernel(_nrt=False)
+def play_episodes(
+    orders: Orders,
+    words: Ints,
+    rng: np.random.Generator,
+    law: Law,
+    rewards: Floats,
+    starts: Ints,
+    tables: Tables,
+    counts: Counts,
+    stacks: Stacks,
+    episode: int,
+    log_weight: float,
+) -> tuple[int, int, int, int]:
+    """Returns why it stopped, the episodes finished, the frames taken, and the next sample."""
+    # Unsigned indices spare numba's test for negative ones at every access.
+    H, S, A = len(law.first_row), np.uint64(law.n_states), np.uint64(law.n_actions)
+    reward_stride = S * A if len(rewards) > S * A else np.uint64(0)  # stationary ones come once
+    memory, q, everything = orders.memory, tables.seen, counts.everything
+    for row in range(len(counts.best)):
+        _rank(q, counts, np.uint64(row), A)
+    words[LOGGED] = LOG_ROOM + 1  # anything may have changed since the last batch
+    taken = skipped = choices = work = 0
+    framed, next_sample = episode, orders.next_sample
+    while episode < orders.end and taken + 3 <= len(stacks.marks) and work < orders.work:
+        words[FUEL] = orders.fuel
+        s = np.uint64(draw_successor(law, np.uint64(len(law.offset) - 2), rng.random()))
+        if len(starts):
+            s = np.uint64(starts[episode])
+        wanted = orders.wanted | (CHANGED if episode >= next_sample else 0)
+        news = 0
+        for h in range(H):
+            uniform = rng.random()
+            a = np.uint64(_call(orders.act, (memory, h, np.int64(s))))
+            if a >= A:
+                return GAVE_UP, episode, 0, 0
+            if h == 0 and orders.act_writes:  # it may have planned
+                if orders.show and _call(orders.show, (memory,)) < 0:
+                    return GAVE_UP, episode, 0, 0
+                if words[LOGGED]:
+                    marks, ahead = (episode, skipped, choices), taken
+                    if framed != episode:  # the tables before planning, kept only if needed
+                        ahead = _snapshot(stacks, taken, q, everything, marks, log_weight)
+                    news = _look(words, tables, counts, A)
+                    if news & wanted:
+                        marks = episode, 0, choices
+                        taken = _snapshot(stacks, ahead, q, everything, marks, log_weight)
+                        framed, skipped = episode, 0
+                    elif news:
+                        skipped = 1
+            place = np.uint64(h) * S + s
+            pair = s * A + a
+            next_state = draw_successor(law, np.uint64(law.first_row[h]) + pair, uniform)
+            reward = rewards[np.uint64(h) * reward_stride + pair]
+            if _call(orders.observe, (memory, h, np.int64(s), np.int64(a), reward, next_state)):
+                return GAVE_UP, episode, 0, 0
+            counts.visits[place * A + a] += 1
+            if counts.last_action[place] != np.int64(a):
+                counts.action_switches[place] += counts.last_action[place] >= 0
+                counts.last_action[place] = a
+            if orders.stop_if_not_greedy:  # `seen` still holds q as the episode began
+                choices += counts.unequal[place]
+                if q[place * A + a] < q[place * A + np.uint64(counts.best[place])]:
+                    return NOT_GREEDY, episode, 0, 0
+            if h == law.tilted_step:
+                log_weight += law.log_ratio[s, a, np.uint64(next_state)]
+            s = np.uint64(next_state)
+        if orders.show and _call(orders.show, (memory,)) < 0:
+            return GAVE_UP, episode, 0, 0
+        latest = _look(words, tables, counts, A) if words[LOGGED] else 0
+        if (news | latest) and orders.stop_at_change:
+            return FOUND_CHANGE, episode, 0, 0
+        episode += 1
+        work += H + orders.fuel - words[FUEL]
+        if latest & wanted:
+            marks = episode, skipped, choices
+            taken = _snapshot(stacks, taken, q, everything, marks, log_weight)
+            framed, skipped = episode, 0
+        elif latest:
+            skipped = 1
+        if (news | latest) and episode > next_sample:
+            next_sample = episode + episode // 8
+    if framed != episode:
+        taken = _snapshot(stacks, taken, q, everything, (episode, skipped, choices), log_weight)
+    return FINISHED, episode, taken, next_sample
