@@ -6,6 +6,7 @@ It needs an old Gymnasium, so give it an environment of its own:
     .venv-rlberry/bin/ucbadv check examples/rlberry_ucbvi.py:Agent
 """
 
+from rlberry.spaces import Discrete
 from rlberry_scool.agents.dynprog.utils import backward_induction_sd
 from rlberry_scool.agents.ucbvi import UCBVIAgent
 
@@ -13,6 +14,9 @@ import ucbadv
 
 
 def make(env, problem):
+    # rlberry insists on its own subclass of Gymnasium's Discrete.
+    env.observation_space = Discrete(problem.n_states)
+    env.action_space = Discrete(problem.n_actions)
     learner = UCBVIAgent(env, horizon=problem.horizon, stage_dependent=True, seeder=problem.seed)
     learner.set_writer(None)  # or it logs every episode
     return learner
