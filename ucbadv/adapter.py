@@ -77,7 +77,7 @@ class Adapted:
     """
 
     def __init__(self, factory: AdaptedFactory, problem: Problem) -> None:
-        self._factory, self._problem, self.train = factory, problem, factory.train
+        self.factory, self._problem = factory, problem
         sizes = {"H": problem.horizon, "S": problem.n_states, "A": problem.n_actions}
         self._shape = tuple(sizes[axis] for axis in factory.axes)
         self._order = [factory.axes.index(axis) for axis in "HSA" if axis in factory.axes]
@@ -91,9 +91,9 @@ class Adapted:
         and after a wrong guess a new learner is made.
         """
         self._start, env = start, make_env(self._problem, start)
-        self.learner = self._factory.make(env, self._problem)
+        self.learner = self.factory.make(env, self._problem)
         self._loop = greenlet(_run)
-        self._request = self._loop.switch(self.train, self.learner, self._problem)
+        self._request = self._loop.switch(self.factory.train, self.learner, self._problem)
         _ = self.q  # so that an error in reading it is not taken for a missing attribute
 
     def act(self, h: int, s: int) -> int:
@@ -117,8 +117,8 @@ class Adapted:
 
     @property
     def q(self) -> Floats:
-        axes, problem = self._factory.axes, self._problem
-        table = _array(self._factory.read(self.learner), self._shape, axes)
+        axes, problem = self.factory.axes, self._problem
+        table = _array(self.factory.read(self.learner), self._shape, axes)
         if "H" in axes and table.shape == _with_last_row(self._shape, axes):
             table = table.take(range(problem.horizon), axes.index("H"))
         if table.shape != self._shape:
@@ -131,7 +131,7 @@ class Adapted:
         return table if "H" in axes else table[None].repeat(problem.horizon, axis=0)
 
     def _stopped_early(self) -> str:
-        code = getattr(self.train, "__code__", None)
+        code = getattr(self.factory.train, "__code__", None)
         where = f" ({code.co_filename}:{code.co_firstlineno})" if code else ""
         return (
             f"train{where} returned after {self._steps:,} steps, while the run went on. It must "

@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from invariants.target.guard import short_path
-from invariants.target.ownership import agents_frame
+from invariants.target.ownership import agents_frame, place
 from ucbadv.errors import InputNote
 
 
@@ -66,4 +65,4 @@ def _stack(frame: FrameType | None) -> list[FrameType]:
 
 def _text(file: str, line: int, message: str) -> str:
     source = linecache.getline(file, line).strip()
-    return f"{short_path(file)}:{line}: {message}" + (f" (`{source}`)" if source else "")
+    return f"{place(file, line)}: {message}" + (f" (`{source}`)" if source else "")

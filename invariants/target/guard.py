@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
-from invariants.target.ownership import agents_frame
+from invariants.target.ownership import agents_frame, place
+from ucbadv.engines.choice import Disagreement
 from ucbadv.errors import InputError
 
 #: Seconds between two looks at the running agents.
@@ -135,7 +136,7 @@ def _seconds_queued(thread: threading.Thread) -> float:
 def is_ours(error: BaseException) -> bool:
     """Whether this is no fault of the agent's.
 
-    That is bad input, no memory, trouble in our kernels, or the host's answer to a signal.
+    That is bad input, no memory, trouble in our compiled code, or the host's answer to a signal.
     """
     frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
     modules = [frame.f_globals.get("__name__", "") for frame in frames]
@@ -146,7 +147,8 @@ def is_ours(error: BaseException) -> bool:
     if (in_kernel or isinstance(error, InputError)) and not users_line(error):
         return True
     handlers = _hosts_handlers()
-    return isinstance(error, MemoryError) or any(frame.f_code in handlers for frame in frames)
+    in_handler = any(frame.f_code in handlers for frame in frames)
+    return in_handler or isinstance(error, MemoryError | Disagreement)
 
 
 def _hosts_handlers() -> list[object]:
@@ -162,17 +164,11 @@ def users_line(error: BaseException) -> str:
     if (index := agents_frame([frame.filename for frame in frames])) is None:
         return ""
     frame = frames[index]
-    return f"{short_path(frame.filename)}:{frame.lineno} in {frame.name}: {frame.line}"
+    return f"{place(frame.filename, frame.lineno)} in {frame.name}: {frame.line}"
 
 
 def describe(error: BaseException) -> str:
     if isinstance(error, SyntaxError):
-        return f"SyntaxError: {error.msg}, at {short_path(error.filename or '')}:{error.lineno}"
+        return f"SyntaxError: {error.msg}, at {place(error.filename or '', error.lineno)}"
     line = users_line(error)
     return f"{type(error).__name__}: {error}" + (f", at {line}" if line else "")
-
-
-def short_path(path: str) -> str:
-    return (
-        str(Path(path).relative_to(Path.cwd())) if Path(path).is_relative_to(Path.cwd()) else path
-    )

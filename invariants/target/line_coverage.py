@@ -3,12 +3,14 @@
 import linecache
 import re
 import sys
+import weakref
 from typing import Any
 
 import coverage
 
 from invariants.target.assumptions import KNOWN_REWARDS, assumptions_of
-from invariants.target.guard import Stalled, short_path, time_limit
+from invariants.target.guard import Stalled, time_limit
+from invariants.target.ownership import place
 from invariants.target.reach import Reach
 from invariants.target.subject import DEFAULT_TIMEOUT, construct
 from ucbadv.mdp import MDP
@@ -25,6 +27,9 @@ class LineCoverage:
     def __init__(self, factory: Factory) -> None:
         self._wanted = {} if _host_is_tracing() else _lines_of(factory)
         self._coverage = _tracer(list(self._wanted))
+        # Python 3.13 warns of a database left open. Old versions of coverage.py cannot close it.
+        if close := getattr(self._coverage.get_data(), "close", None):
+            weakref.finalize(self, close, force=True)
         self._missing = {file: self._analyse(file) for file in self._wanted}
         self._ran, self._tracing = 0, False
 
@@ -42,14 +47,14 @@ class LineCoverage:
             self._tracing = False
 
     def never_ran(self) -> list[str]:
-        """Each such line, as "mine.py:52: the line"."""
+        """Each such line, as "mine.py:52: the line". Of a function never called, only the first."""
         if any(self._missing.values()):
             data = self._coverage.get_data()
             ran = sum(len(data.lines(file) or ()) for file in data.measured_files())
             if ran != self._ran:  # analysing is slow, and few runs reach a new line
                 self._ran, self._missing = ran, {f: self._analyse(f) for f in self._missing}
         return [
-            f"{short_path(file)}:{line}: {linecache.getline(file, line).strip()}"
+            f"{place(file, line)}: {linecache.getline(file, line).strip()}"
             for file, lines in sorted(self._missing.items())
             for line in lines
         ]
@@ -57,18 +62,22 @@ class LineCoverage:
     def _analyse(self, file: str) -> list[int]:
         linecache.checkcache(file)
         try:
-            _, _, _, missing, _ = self._coverage.analysis2(file)
+            _, statements, _, missing, _ = self._coverage.analysis2(file)
         except coverage.CoverageException:  # no source to read, as in an interactive session
             return []
-        return sorted(self._wanted[file].intersection(missing))
+        listed = set()
+        for body in self._wanted[file]:
+            lines = sorted(body.intersection(missing))
+            listed.update(lines[:1] if body.intersection(statements) == set(lines) else lines)
+        return sorted(listed)
 
 
 def _host_is_tracing() -> bool:
     return sys.gettrace() is not None or coverage.Coverage.current() is not None
 
 
-def _lines_of(factory: Factory) -> dict[str, set[int]]:
-    """{file: lines} of the user's functions that an episode can run.
+def _lines_of(factory: Factory) -> dict[str, list[set[int]]]:
+    """By file, the lines of each function of the user's that an episode can run.
 
     Only an agent shows which class a factory makes, and which helpers it holds.
     """
@@ -80,11 +89,11 @@ def _lines_of(factory: Factory) -> dict[str, set[int]]:
     except (Exception, SystemExit, Stalled):
         return {}  # the search meets the same error, and reports it with its case
     reach = Reach(agent, ["act", "observe"])
-    lines: dict[str, set[int]] = {}
+    lines: dict[str, list[set[int]]] = {}
     for code in reach.code:
         if reach.is_users(code.co_filename):
             body = {line for *_, line in code.co_lines() if line and line != code.co_firstlineno}
-            lines.setdefault(code.co_filename, set()).update(body)
+            lines.setdefault(code.co_filename, []).append(body)
     return lines
 
 

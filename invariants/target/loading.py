@@ -12,7 +12,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from invariants.target.guard import describe, short_path
+from invariants.target.guard import describe
+from invariants.target.ownership import short_path
 from ucbadv.agents import AGENTS
 from ucbadv.errors import InputError
 from ucbadv.problem import Factory

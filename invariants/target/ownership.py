@@ -1,4 +1,4 @@
-"""Whose code a file is: ours, a library's, or the user's."""
+"""Whose code a file is (ours, a library's, or the user's), and how to name it."""
 
 import os
 import site
@@ -37,6 +37,18 @@ def package_of(file: str) -> str | None:
         return None
     package = file.removeprefix(folder).partition(os.sep)[0]
     return None if package in _TOOLS else package
+
+
+def short_path(path: str) -> str:
+    return (
+        str(Path(path).relative_to(Path.cwd())) if Path(path).is_relative_to(Path.cwd()) else path
+    )
+
+
+def place(file: str, line: int | None) -> str:
+    """Such as "mine.py:12". An installed file is named from its package down."""
+    folder = next((each for each in _SITES if file.startswith(each)), None)
+    return f"{file.removeprefix(folder) if folder else short_path(file)}:{line}"
 
 
 def agents_frame(files: Sequence[str]) -> int | None:

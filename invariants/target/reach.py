@@ -32,15 +32,18 @@ class Reach:
     """
 
     def __init__(self, agent: Any, members: Iterable[str]) -> None:
-        adapted = isinstance(agent, Adapted)
-        self._package = package_of(_file_of(type(agent.learner if adapted else agent)))
+        roots, self.names = [agent], set(members)
+        if isinstance(agent, Adapted):
+            roots = [agent.learner, agent.factory.train]
+            roots += [agent.factory.read] if "q" in self.names else []
+            self.names = set()
+        self._package = package_of(_file_of(type(roots[0])))
         self.code: set[CodeType] = set()
-        self.names = set(members)
         self._seen: dict[int, Any] = {}
         self._objects: list[Any] = []
         #: The class and name of each method that calls `super()`.
         self._extending: list[tuple[type, str]] = []
-        self._visit([agent, agent.learner, agent.train] if adapted else [agent])
+        self._visit(roots)
         seen = 0
         while seen < (seen := len(self._seen)):
             for each in list(self._objects):
@@ -135,15 +138,17 @@ def _attributes(source: str) -> list[tuple[int, str, bool]]:
         nodes = list(ast.walk(ast.parse(source)))
     except SyntaxError:
         return []  # edited since it was loaded
-    written = set()
+    unread = set()
     for node in nodes:  # parents come first
         if isinstance(node, ast.Subscript):
-            if isinstance(node.ctx, ast.Store) or node in written:
-                written.add(node.value)
+            if isinstance(node.ctx, ast.Store) or node in unread:
+                unread.add(node.value)
         elif isinstance(node, ast.Attribute) and node.attr == "append":
-            written.add(node.value)
+            unread.add(node.value)
+        elif isinstance(node, ast.Attribute) and ast.unparse(node.value).endswith("env"):
+            unread.add(node)  # `env.reset()` is no call of the learner's own `reset`
     return [
-        (node.end_lineno or 0, node.attr, isinstance(node.ctx, ast.Load) and node not in written)
+        (node.end_lineno or 0, node.attr, isinstance(node.ctx, ast.Load) and node not in unread)
         for node in nodes
         if isinstance(node, ast.Attribute)
     ]

@@ -25,7 +25,7 @@ class Learner:
                 s, *_ = self.env.step(self.Q[s, :, h].argmax())
             if episode == 3:
                 {trouble}
-    def evaluate(self):
+    def reset(self):
         return "unused"
 def train(learner, problem):
     learner.fit(problem.episodes)

@@ -11,6 +11,7 @@ import pytest
 
 from invariants.target import guard
 from invariants.target.diagnosis import Broken, agents_turn
+from ucbadv.engines.choice import Disagreement
 
 
 @contextmanager
@@ -81,6 +82,11 @@ def test_ctrl_c_comes_through_even_if_it_was_wrapped():
     except KeyboardInterrupt:  # as while the findings so far are saved
         with pytest.raises(Broken), agents_turn(60):
             raise ValueError  # noqa: B904
+
+
+def test_compiled_code_that_disagrees_is_left_to_the_caller():
+    with pytest.raises(Disagreement), agents_turn(60):
+        raise Disagreement(1, "q differs")
 
 
 def test_turns_share_one_thread():

@@ -16,8 +16,12 @@ from tests.helpers import Idle
 
 def helper(n):
     if n > 10**6:
-        return "in a helper"
+        return uncalled()
     return 0
+
+def uncalled():
+    first = 1
+    return first
 
 @functools.cache
 def cached():
@@ -92,11 +96,11 @@ def trace(lines, factory, episodes):
 @pytest.mark.parametrize(("name", "file"), [("Agent", "mine.py"), ("make", "m[1]ne.py")])
 def test_only_update_code_is_listed_and_runs_add_up(name, file):
     factory = loaded(name, file)
-    lines = LineCoverage(factory)
-    assert trace(lines, factory, 5) == ["in a helper", "in a part", "in a base", "late"]
-    assert trace(lines, factory, 20) == ["in a helper", "in a part", "in a base"]
-    assert trace(lines, factory, 1) == ["in a helper", "in a part", "in a base"]
-    assert lines.never_ran()[0] == f'{file}:6: return "in a helper"'
+    lines, helpers = LineCoverage(factory), ["uncalled()", f"{file}:10: first = 1"]
+    assert trace(lines, factory, 5) == [*helpers, "in a part", "in a base", "late"]
+    assert trace(lines, factory, 20) == [*helpers, "in a part", "in a base"]
+    assert trace(lines, factory, 1) == [*helpers, "in a part", "in a base"]
+    assert lines.never_ran()[0] == f"{file}:6: return uncalled()"
     assert [path.name for path in Path().iterdir()] == [file]
     assert sys.gettrace() is None
 
