@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from types import BuiltinMethodType, MethodType
 from typing import Any
 
 import numpy as np
 
+from invariants.target.reach import Reach
 from ucbadv.agents import AGENTS
 from ucbadv.engines.pair import Pair
 
@@ -16,14 +18,21 @@ States = tuple[Any, Any]
 
 
 @dataclass
+class Habit:
+    """Whether any run of one subject has drawn from the global generators while it played."""
+
+    draws: bool = False
+
+
+@dataclass
 class Loan:
     """One run's use of the global generators. After the run it is true if they were drawn from."""
 
     drew: bool = False
-    #: What the generators give next if nobody has drawn since they were seeded.
-    _untouched: tuple[float, float] | None = None
-    #: Where the subject keeps the `drew` of its runs.
-    _history: set[bool] = field(default_factory=set)
+    #: What the generators would have given next: once seeded, and once the agent was made.
+    _once_seeded: tuple[float, float] | None = None
+    _once_made: tuple[float, float] | None = None
+    _habit: Habit = field(default_factory=Habit)
 
     def __bool__(self) -> bool:
         return self.drew
@@ -41,9 +50,9 @@ def own_generators() -> Iterator[Loan]:
         yield loan
     finally:
         _loan.reset(token)
-        if loan._untouched:
-            loan.drew = _draw() != loan._untouched
-            loan._history.add(loan.drew)
+        upcoming = _draw()
+        loan.drew = loan._once_seeded not in (None, upcoming)
+        loan._habit.draws |= loan._once_made not in (None, upcoming)
         _restore(hosts)
 
 
@@ -53,33 +62,42 @@ def seeded(make: Callable[[], Any], seed: int) -> Any:
         with own_generators():
             return seeded(make, seed)
     _seed(seed)
-    loan._untouched = _draw()
+    loan._once_seeded = _draw()
     _seed(seed)
     return make()
 
 
 def kept_apart(
-    lead: Callable[[], Any], shadow: Callable[[], Any] | None, horizon: int, history: set[bool]
+    lead: Callable[[], Any], shadow: Callable[[], Any] | None, horizon: int, habit: Habit
 ) -> Any:
     """The agent that `lead` makes, or a Pair in which neither sees the other's draws.
 
-    `history` gathers whether each run drew. Swapping states costs as much as some twenty steps,
-    so a pair goes without if its shadow is built in, or its lead has been played and never drew.
+    Swapping states costs as much as some twenty steps, and cannot be compiled. So it is done only
+    if the shadow's code mentions the generators, or an earlier run drew in some less visible way.
     """
     if (loan := _loan.get()) is None:
         with own_generators():
-            return kept_apart(lead, shadow, horizon, set(history))
-    loan._history = history
-    first = lead()
-    if shadow is None:
-        return first
-    leads, leads_next = _states(), _draw()
-    second = shadow()
-    shadows, alike = _states(), _draw() == leads_next
+            return kept_apart(lead, shadow, horizon, habit)
+    agent, leads = lead(), _states()
+    if shadow is not None:
+        other = shadow()
+        apart = type(other) not in AGENTS.values() and (habit.draws or _mentions_them(other))
+        agent = _Apart(agent, other, horizon, _states()) if apart else Pair(agent, other)
+        _restore(leads)
+    loan._habit, loan._once_made = habit, _draw()
     _restore(leads)
-    if type(second) in AGENTS.values() or (history == {False} and alike):
-        return Pair(first, second)
-    return _Apart(first, second, horizon, shadows)
+    return agent
+
+
+def _mentions_them(agent: Any) -> bool:
+    reach = Reach(agent, ["act", "observe"])
+    owners = {id(getattr(each, "__self__", None)) for each in (random.random, np.random.random)}
+    methods = [each for each in reach.values if isinstance(each, BuiltinMethodType | MethodType)]
+    return (
+        "random" in reach.names
+        or any(each is random or each is np.random for each in reach.values)
+        or any(id(each.__self__) in owners for each in methods)
+    )
 
 
 class _Apart(Pair):

@@ -8,7 +8,7 @@ from invariants.claims import Claim, Claims, claims_for
 from invariants.target import loading
 from invariants.target.assumptions import Assumptions, assumptions_of
 from invariants.target.contract import require_members
-from invariants.target.generators import kept_apart, seeded
+from invariants.target.generators import Habit, kept_apart, seeded
 from ucbadv.adapter import AdaptedFactory
 from ucbadv.errors import InputError, real_number
 from ucbadv.mdp import MDP
@@ -27,8 +27,7 @@ class Subject:
     #: Seconds without progress after which the agent counts as hung.
     timeout: float = DEFAULT_TIMEOUT
     assumes: Assumptions = field(default_factory=Assumptions)
-    #: Whether the runs so far drew from the global generators: none, some or all of them.
-    drew: set[bool] = field(default_factory=set, compare=False, repr=False)
+    habit: Habit = field(default_factory=Habit, compare=False, repr=False)
 
     def build(
         self, problem: Problem, mdp: MDP, constants: Mapping[str, float] = {}, paired: bool = False
@@ -39,7 +38,7 @@ class Subject:
             return lambda: construct(factory, self.assumes.told(problem, mdp), constants)
 
         shadow = maker(self.against) if paired and self.against is not None else None
-        return kept_apart(maker(self.factory), shadow, problem.horizon, self.drew)
+        return kept_apart(maker(self.factory), shadow, problem.horizon, self.habit)
 
 
 def subject_of(

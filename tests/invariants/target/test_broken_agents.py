@@ -147,7 +147,7 @@ def test_run_diagnoses_too():
 
 
 def test_trouble_in_our_own_kernels_is_never_blamed_on_the_agent(monkeypatch):
-    monkeypatch.setattr(blocks, "tighten", numba.njit(lambda *arguments: object()))
+    monkeypatch.setattr(blocks, "count_visits", numba.njit(lambda *arguments: object()))
     result = cli("check", "--budget", 0.001)
     assert result.exit_code == 2
     assert "a bug in ucbadv" in result.stderr

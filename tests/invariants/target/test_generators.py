@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import ucbadv
 from invariants.target.generators import own_generators
@@ -56,10 +57,24 @@ def test_each_of_a_pair_draws_what_it_would_alone(lead, shadow, played_before):
         assert getattr(member, "draws", None) == getattr(alone, "draws", None)
 
 
+class ThroughALibrary(Drawing):
+    def act(self, h, s):
+        return 0
+
+    def observe(self, h, s, a, reward, next_state):
+        self.draws.append(stats.norm.rvs())
+
+
+def test_draws_that_the_code_does_not_show_are_kept_apart_once_they_were_seen():
+    subject = subject_of(ThroughALibrary, against=ThroughALibrary)
+    alone, pair = played(subject)[0], played(subject, paired=True)[0]
+    assert alone.draws == pair.lead.draws == pair.shadow.draws
+
+
 def test_an_agent_that_never_draws_is_told_apart_and_pays_nothing():
     subject = subject_of(Idle, against=Idle)
-    assert (played(subject)[1], played(subject_of(Drawing))[1]) == (False, True)
     assert type(played(subject, paired=True)[0]) is Pair
+    assert (played(subject)[1], played(subject_of(Drawing))[1]) == (False, True)
 
 
 @given(st.integers(0, 99))
