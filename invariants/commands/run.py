@@ -69,7 +69,9 @@ def run(
         jobs = []
         for name in names:
             terms = _assumptions(name, assume, model, delta)
-            jobs += [Job(name, model, marks, delta, each, engine, terms) for each in seed_list]
+            jobs += [
+                Job(name, model, marks, delta, each, engine, terms, seeds) for each in seed_list
+            ]
         runs = perform_all(jobs, workers or cores(), partial(progress, "running"))
     curves = []
     for i, name in enumerate(names):

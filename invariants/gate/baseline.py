@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from invariants.gate.experiments import Job, perform_all, scored_alike
+from invariants.gate.experiments import AS_IN_BASELINES, Job, perform_all, scored_alike
 from invariants.gate.suites import SUITES, Suite
 from invariants.search.case import Case
 from invariants.target import probing
@@ -56,7 +56,16 @@ def measure(
     fitted = suite.under(subject.assumes)
     engine, marks = _engine(subject, fitted), (suite.episodes // 2, suite.episodes)
     jobs = [
-        Job(target, mdp, marks, fitted.delta, seed, engine, subject.assumes)
+        Job(
+            target,
+            mdp,
+            marks,
+            fitted.delta,
+            seed,
+            engine,
+            subject.assumes,
+            len(seeds) * len(fitted.mdps),
+        )
         for mdp in fitted.mdps.values()
         for seed in seeds
     ]
@@ -70,16 +79,12 @@ def measure(
 
 
 def _engine(subject: Subject, suite: Suite) -> str:
-    """Not "auto", whose choice a later release may tune, and so change what each seed means."""
+    if suite.episodes <= MAX_STEPPED_EPISODES:
+        return AS_IN_BASELINES
     probe = Case(next(iter(suite.mdps.values())), suite.episodes, suite.delta)
-    engines = probing.engines(subject, probe.problem, probe.mdp)
-    if suite.episodes > MAX_STEPPED_EPISODES:
-        if "leap" not in engines:
-            raise InputError(
-                f"The suite {suite.name} needs `leap`, which cannot run {subject.name}."
-            )
-        return "leap"
-    return next(name for name in ("step", "leap", "python") if name in engines)
+    if "leap" not in probing.engines(subject, probe.problem, probe.mdp):
+        raise InputError(f"The suite {suite.name} needs `leap`, which cannot run {subject.name}.")
+    return "leap"
 
 
 def _by_mdp(totals: Floats, suite: Suite) -> Results:

@@ -1,10 +1,11 @@
 """Many seeded runs, scored, in parallel."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,18 @@ from invariants.target.generators import own_generators
 from invariants.target.guard import describe, is_ours
 from invariants.target.loading import Target, checked_factory, name_of
 from invariants.target.subject import construct
+from ucbadv.agents import AGENTS, UCBAdvantage
 from ucbadv.arrays import Floats
 from ucbadv.engines.base import Engine
-from ucbadv.engines.choice import engine_class, fastest
+from ucbadv.engines.choice import Disagreement, engine_class, fastest, why_not_step
+from ucbadv.engines.leap_protocol import can_leap
 from ucbadv.engines.regret import Score
-from ucbadv.errors import AgentError, InputError
+from ucbadv.errors import AgentError, InputError, InputNote
 from ucbadv.mdp import MDP
 from ucbadv.problem import Problem
+
+#: For `Job.engine`. A later release may tune "auto", but this keeps the meaning of every seed.
+AS_IN_BASELINES = "as in baselines"
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,8 @@ class Job:
     engine: str = "auto"
     #: Besides those that the agent declares.
     assumes: Assumptions = field(default_factory=Assumptions)
+    #: How many runs like it the agent makes in all. They share the cost of compiling.
+    runs: int = 1
 
 
 class Scores(NamedTuple):
@@ -67,8 +75,14 @@ def perform(job: Job) -> Scores:
     try:
         with own_generators():
             agent = construct(factory, problem, {})
-            engine = fastest(agent, mdp, episodes) if job.engine == "auto" else job.engine
-            return _scores(engine_class(engine, agent)(agent, mdp, job.seed), job.checkpoints)
+            engine = engine_class(engine_for(job, agent), agent)(agent, mdp, job.seed)
+            engine.verify = engine.name == "step" and type(agent) not in AGENTS.values()
+            return _scores(engine, job.checkpoints)
+    except Disagreement as disagreement:
+        if job.engine == "step":
+            raise
+        warnings.warn(f"{disagreement} Starting again there.", InputNote, stacklevel=1)
+        return perform(replace(job, engine="python"))
     except (Exception, SystemExit) as error:
         if is_ours(error):
             raise
@@ -77,6 +91,21 @@ def perform(job: Job) -> Scores:
             f"{name_of(job.target)} broke on {mdp} with seed {job.seed}: {cause} "
             "(`ucbadv check` finds a small case.)"
         ) from None
+
+
+def engine_for(job: Job, agent: Any) -> str:
+    """`python` and `step` give a seed the same run, so either may stand in for the other."""
+    episodes = job.checkpoints[-1]
+    if job.engine == AS_IN_BASELINES:
+        leaps = isinstance(agent, UCBAdvantage) and agent.replaced_methods() and can_leap(agent)
+    elif job.engine == "auto":
+        leaps = fastest(agent, job.mdp, episodes) == "leap"
+    else:
+        return job.engine
+    if leaps:
+        return "leap"
+    repays = fastest(agent, job.mdp, job.runs * episodes) != "python"
+    return "step" if repays and why_not_step(agent) is None else "python"
 
 
 def _scores(engine: Engine, checkpoints: Sequence[int]) -> Scores:

@@ -159,7 +159,6 @@ class Engine(ABC):
         if good != 0:
             stacks = _rows(stacks, slice(good))
             stacks["policy"] = stacks["policy"].astype(np.int64, copy=False)
-            stacks.setdefault("action_switches", np.zeros_like(stacks["policy"]))
             last = self._last or stacks
             self._last = {name: np.concatenate([last[name][-1:], stacks[name]]) for name in stacks}
             yield Frames(self._last, self.name)

@@ -24,7 +24,8 @@ class Snapshots:
         self._agent, self._shapes = agent, list(enumerate(shapes.items()))
         # With a single name attrgetter would return no tuple.
         self._get = attrgetter(*shapes, "__class__")
-        self._marks: list[Any] = []
+        self._get_only = attrgetter(*shapes) if len(shapes) == 1 else None
+        self._marks: list[Any] = [None]
         #: Each table as float64 bytes, as of the last call of `moved`.
         self.snapshot: list[bytes] = []
         self.moved()
@@ -38,7 +39,13 @@ class Snapshots:
                 )
 
     def moved(self) -> bool:
-        tables = self._get(self._agent)
+        if self._get_only:  # this runs twice an episode, and one array is the usual case
+            only = self._get_only(self._agent)
+            if type(only) is ndarray and only.tobytes() == self._marks[0]:
+                return False
+            tables: tuple[Any, ...] = only, None
+        else:
+            tables = self._get(self._agent)
         marks = [table.tobytes() if type(table) is ndarray else table for table in tables]
         try:
             if marks == self._marks:

@@ -11,13 +11,23 @@ import numpy as np
 import pytest
 
 import invariants
-from invariants.gate import baseline
-from invariants.gate.experiments import Job, perform, perform_all, scored_alike
+from invariants.gate import baseline, experiments
+from invariants.gate.experiments import (
+    AS_IN_BASELINES,
+    Job,
+    engine_for,
+    perform,
+    perform_all,
+    scored_alike,
+)
 from invariants.gate.ratios import judge
 from invariants.gate.suites import SUITES
-from tests.helpers import Idle, cli, coin
-from ucbadv import MDP, InputError, save_mdp
+from invariants.target.loading import load
+from tests.helpers import PLAIN, ROOT, Idle, cli, coin, problem_for
+from ucbadv import MDP, InputError, InputNote, save_mdp
 from ucbadv.agents import UCBHoeffding
+from ucbadv.engines.choice import Disagreement
+from ucbadv.engines.python import PythonEngine
 
 HERE = "tests.invariants.gate.test_fairness"
 BANDIT = MDP(np.ones((1, 2, 1)), [[0, 1]], horizon=1)
@@ -159,3 +169,34 @@ def test_run_says_how_it_scored_and_which_assumptions_are_broken():
     assert [row["scored_by"] for row in rows] == ["policy", "policy", "actions", "actions"]
     agents = json.loads(cli(*both, "--json").stdout)["agents"]
     assert [agent["scored_by"] for agent in agents] == ["policy", "actions"]
+
+
+@pytest.mark.parametrize(
+    ("target", "runs", "engines"),
+    [
+        ("ucb-advantage", 1, {"python"}),
+        ("ucb-advantage", 10**6, {"step"}),
+        (f"{ROOT}/examples/variant.py:Agent", 1, {"leap"}),
+        (PLAIN, 10**6, {"python", "step"}),  # it can leap, but could not in the first release
+        (RandomActor, 10**6, {"python"}),
+    ],
+)
+def test_a_baselines_seeds_keep_their_meaning_and_long_work_is_compiled(target, runs, engines):
+    job = Job(target, BANDIT, (100,), 0.1, 0, AS_IN_BASELINES, runs=runs)
+    assert engine_for(job, load(target)(problem_for(BANDIT, 100))) in engines
+
+
+def test_a_run_that_step_gets_wrong_starts_again_on_python(monkeypatch):
+    class Wrong(PythonEngine):
+        def advance(self, episodes):
+            list(super().advance(episodes))
+            raise Disagreement(episodes, "q differs")
+
+    job = Job(Greedy, BANDIT, (50,), 0.1, 0)
+    expected = perform(job).by_policy.tolist()
+    engines = iter([Wrong, PythonEngine, Wrong])
+    monkeypatch.setattr(experiments, "engine_class", lambda *_: next(engines))
+    with pytest.warns(InputNote, match="q differs"):
+        assert perform(job).by_policy.tolist() == expected
+    with pytest.raises(InputError, match="q differs"):
+        perform(replace(job, engine="step"))
