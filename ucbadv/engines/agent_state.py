@@ -6,12 +6,13 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 from functools import cache
 from numbers import Number
-from types import SimpleNamespace
+from types import BuiltinMethodType, CellType, FunctionType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 _ATOMS = frozenset({float, int, bool, str, type(None)})
+_CONTAINERS = list, dict, set, deque, np.ndarray
 _LIBRARIES = sys.stdlib_module_names | {"numpy", "scipy", "numba", "torch"}
 
 
@@ -62,14 +63,35 @@ def parts(root: Any) -> list[Any]:
 
 
 def copy_of(agent: Any) -> Any:
-    """A deep copy in which arrays that were views of one another still are."""
-    memo: dict[int, Any] = {}
-    for view in parts(agent):
-        if isinstance(view, np.ndarray) and isinstance(base := view.base, np.ndarray):
-            offset = view.ctypes.data - base.ctypes.data
+    """A deep copy that is wired like the original, and shares no container with it.
+
+    `deepcopy` alone would part an array from its views, and leave a closure or a stored
+    `list.append` working on the original.
+    """
+    held, memo, cells = parts(agent), dict[int, Any](), list[CellType]()
+    for part in held:
+        if isinstance(part, np.ndarray) and isinstance(base := part.base, np.ndarray):
+            offset = part.ctypes.data - base.ctypes.data
             memory = copy.deepcopy(base, memo).ravel("K")
-            memo[id(view)] = np.ndarray(view.shape, view.dtype, memory, offset, view.strides)
-    return copy.deepcopy(agent, memo)
+            memo[id(part)] = np.ndarray(part.shape, part.dtype, memory, offset, part.strides)
+        elif isinstance(part, FunctionType) and part.__closure__:
+            own = tuple(CellType(cell.cell_contents) for cell in part.__closure__)
+            memo[id(part)] = FunctionType(
+                part.__code__, part.__globals__, None, part.__defaults__, own
+            )
+            memo[id(part)].__kwdefaults__ = part.__kwdefaults__
+            cells += own
+    for part in held:
+        if isinstance(part, BuiltinMethodType) and isinstance(part.__self__, _CONTAINERS):
+            memo[id(part)] = getattr(copy.deepcopy(part.__self__, memo), part.__name__)
+    twin = copy.deepcopy(agent, memo)
+    for cell in cells:
+        cell.cell_contents = memo.get(id(cell.cell_contents), cell.cell_contents)
+    if any(isinstance(part, _CONTAINERS) and id(part) not in memo for part in held):
+        shared = {id(part) for part in held if isinstance(part, _CONTAINERS)}
+        if shared & set(map(id, parts(twin))):
+            raise copy.Error("The agent's own __deepcopy__ leaves a container shared.")
+    return twin
 
 
 def differences(one: Any, other: Any) -> list[Difference]:

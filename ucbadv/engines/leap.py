@@ -5,6 +5,7 @@ matter. Those go to `observe_many`, and the episode with the update goes through
 `observe`. The result has exactly the law of a run made step by step.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,12 @@ from ucbadv.arrays import Floats, Ints
 from ucbadv.engines import blocks
 from ucbadv.engines.base import Engine
 from ucbadv.engines.law import Law
-from ucbadv.engines.leap_calls import Calls
-from ucbadv.errors import InputError
+from ucbadv.engines.leap_calls import Calls, Plan, unsteady_act
+from ucbadv.engines.leap_loops import INT64_MAX
+from ucbadv.engines.leap_schedule import Trials
+from ucbadv.engines.leap_trial import Leap
+from ucbadv.engines.pair import members
+from ucbadv.engines.stretch import arrivals_of
 from ucbadv.mdp import MDP
 
 BATCH_LEAPS = 128
@@ -28,65 +33,103 @@ class LeapEngine(Engine):
     def __init__(self, agent: Any, mdp: MDP, seed: int, **options: Any) -> None:
         super().__init__(agent, mdp, seed, **options)
         self.leaps = 0
+        self._members = [Calls(member, mdp) for member in members(agent)]
         self._initial = mdp.initial.copy()
-        first_states = np.flatnonzero(mdp.initial)
+        self._first_states = np.flatnonzero(mdp.initial).tolist()
         if (starts := self.starts) is not None:
-            first_states = np.unique(starts)
+            self._first_states = np.unique(starts).tolist()
             self._start_changes = np.append(np.flatnonzero(np.diff(starts)) + 1, len(starts))
-        self._calls = Calls(agent, mdp, first_states.tolist())
+        self._policy = np.zeros_like(self.last_action)
+        self._unlimited = np.full_like(self._policy, INT64_MAX)
+        self._law: Law | None = None
+        self._successors: dict[tuple[int, int, int], list[int]] = {}
 
     def heartbeat(self) -> object:
-        return self._calls.progress()
+        return [each.progress() for each in self._members]
 
     def _play(self, end: int, law: Law) -> dict[str, np.ndarray]:
         snapshots: list[dict[str, Any]] = []
-        while self.episode < end and len(snapshots) < min(self.batch_frames, BATCH_LEAPS):
-            self._leap(end, law)
-            snapshots.append(self._snapshot())
+        try:
+            while self.episode < end and len(snapshots) < min(self.batch_frames, BATCH_LEAPS):
+                self._leap(end, law)
+                snapshots.append(self._snapshot())
+        except Exception as error:
+            if not snapshots:
+                raise
+            self._error = error
         return self._stack(snapshots)
 
     def _leap(self, end: int, law: Law) -> None:
-        policy, budget = self._calls.plan(law)
+        # An update anywhere may have changed any action or budget, so all are asked for afresh.
+        if law is not self._law or not self._members[0].keeps_to(self._plan):
+            self._explore(law)
+        budget = self._unlimited.copy()
+        for member in self._members:
+            member.tighten(budget, self._plan)
         initial, limit = self._next_starts(end)
-        leap = self._scripted(policy, budget, limit)
-        episodes, counts, path = leap or blocks.leap_to_trigger(
-            self.rng, law, initial, policy, budget, limit
+        episodes, counts, drawn = self._scripted(budget, limit) or blocks.leap_to_trigger(
+            self.rng, law, initial, self._policy, budget, limit
         )
-        steps = path.tolist()
+        path = drawn.tolist()
         if self.transcript is not None:
-            self.transcript.append({"counts": counts.tolist(), "path": steps})
+            self.transcript.append({"counts": counts.tolist(), "path": path})
         self.episode += episodes - 1  # so that an exception below is dated right
-        self._calls.observe_many(counts)
-        if (turn := self._calls.follow(steps)) is not None:
-            self._require_update_before(turn[0], steps, _arrivals(counts, budget), budget)
-            self._finish(*turn, steps, law)
-            path = np.array(steps)
+        if self.verify and self.leaps + 1 >= len(self.script):
+            self._verify(Leap(counts, path, budget, self.visits, self.episode + 1), end)
+        for member in self._members:
+            member.observe_many(member.agent, counts)
+        if self._last_episode(path, counts, budget, law):
+            drawn = np.array(path)
         tallies = self.visits, self.last_action, self.action_switches
-        self.log_weight += blocks.count_visits(*tallies, law, counts, path)
+        self.log_weight += blocks.count_visits(*tallies, law, counts, drawn)
         self.episode += 1
         self.leaps += 1
 
-    def _require_update_before(self, h: int, path: list[int], arrivals: Ints, budget: Ints) -> None:
-        if h <= _first_trigger(path, arrivals, budget):
-            raise InputError(
-                f"`leap` cannot run this agent: in episode {self.episode + 1:,}, "
-                f"act({h}, {path[2 * h]}) changed its answer though visits_to_update had announced "
-                "no update. Have it return 1 while an action may change, or remove it."
-            )
+    @cached_property
+    def _trials(self) -> list[Trials]:
+        return [Trials(each, leads=each is self._members[0]) for each in self._members]
 
-    def _finish(self, first: int, a: int, path: list[int], law: Law) -> None:
-        """An update has changed an action later in its own episode, so draw the rest afresh.
+    def _verify(self, leap: Leap, end: int) -> None:
+        """The first leap seen is always tried: in a replay, the last, at which the run failed."""
+        for trials in self._trials:
+            self.verified_steps += trials.consider(leap, late=2 * self.episode > end)
 
-        The leap was conditioned on nothing that follows its first trigger.
+    def _explore(self, law: Law) -> None:
+        """Ask for the action at each (h, s) that the actions before it can lead to."""
+        if law is not self._law:
+            self._law, self._successors = law, {}
+        act, entries, layer = self._members[0].act, [], set(self._first_states)
+        for h in range(self.mdp.horizon):
+            states, layer = layer, set()
+            for s in states:
+                entries.append(entry := (h, s, act(h, s)))
+                if entry not in self._successors:
+                    self._successors[entry] = law.successor[law.entries(*entry)].tolist()
+                layer.update(self._successors[entry])
+        rows = np.array(entries, np.int64)
+        self._plan = Plan(rows, rows.T.tolist(), rows[:, 0] * self.mdp.n_states + rows[:, 1])
+        self._policy.put(self._plan.places, rows[:, 2])
+
+    def _last_episode(self, path: list[int], counts: Ints, budget: Ints, law: Law) -> bool:
+        """Play it step by step. Returns whether `path` had to be rewritten.
+
+        An update may change an action later in its own episode. The rest is then drawn afresh,
+        which is exact, since the leap was conditioned on nothing after its first trigger.
         """
-        self.script = []
-        for h in range(first, self.mdp.horizon):
+        (lead, *shadows), turned = self._members, False
+        for h in range(self.mdp.horizon):
             s = path[2 * h]
-            a = a if h == first else self._calls.act(h, s)
-            entries = law.entries(h, s, a)
-            pick = law.cumulative[entries].searchsorted(self.rng.random(), side="right")
-            path[2 * h + 1 : 2 * h + 3] = a, int(law.successor[entries][pick])
-            self.agent.observe(h, s, a, self.mdp.rewards.item(h, s, a), path[2 * h + 2])
+            for shadow in shadows:
+                shadow.act(h, s)  # it may count on being asked
+            if (a := lead.act(h, s)) != path[2 * h + 1] or turned:
+                if h <= _first_trigger(path, arrivals_of(counts, budget), budget):
+                    raise unsteady_act(h, s, self.episode + 1)
+                entries, turned, self.script = law.entries(h, s, a), True, []
+                pick = law.cumulative[entries].searchsorted(self.rng.random(), side="right")
+                path[2 * h + 1 : 2 * h + 3] = a, int(law.successor[entries][pick])
+            for member in self._members:
+                member.observe(member.agent, h, path)
+        return turned
 
     def _next_starts(self, end: int) -> tuple[Floats, int]:
         """The law of the coming start states, and for how many episodes it holds."""
@@ -97,12 +140,12 @@ class LeapEngine(Engine):
             end = min(end, int(self._start_changes[change]))
         return self._initial, end - self.episode
 
-    def _scripted(self, policy: Ints, budget: Ints, limit: int) -> tuple[int, Ints, Ints] | None:
+    def _scripted(self, budget: Ints, limit: int) -> tuple[int, Ints, Ints] | None:
         if self.leaps >= len(self.script):
             return None
-        recorded = self.script[self.leaps]
+        recorded, policy = self.script[self.leaps], self._policy
         counts = np.array(recorded["counts"], np.int64).reshape(-1, 5)
-        path, arrivals = recorded["path"], _arrivals(counts, budget)
+        path, arrivals = recorded["path"], arrivals_of(counts, budget)
         episodes = int(arrivals[0].sum()) + 1
         planned = range(min(_first_trigger(path, arrivals, budget) + 1, len(policy)))
         if (
@@ -114,12 +157,6 @@ class LeapEngine(Engine):
             return episodes, counts, np.array(path, np.int64)
         self.script = []  # today's agent went another way
         return None
-
-
-def _arrivals(counts: Ints, like: Ints) -> Ints:
-    arrivals = np.zeros_like(like)
-    np.add.at(arrivals, (counts[:, 0], counts[:, 1]), counts[:, 4])
-    return arrivals
 
 
 def _first_trigger(path: list[int], arrivals: Ints, budget: Ints) -> int:

@@ -3,120 +3,104 @@
 import operator
 from collections import deque
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ucbadv.arrays import Ints
-from ucbadv.engines.law import Law
-from ucbadv.engines.pair import members
-from ucbadv.errors import AgentError
+from ucbadv.engines import leap_loops
+from ucbadv.engines.leap_loops import INT64_MAX
+from ucbadv.errors import AgentError, InputError
 from ucbadv.mdp import MDP
 
-#: A budget that no run uses up.
-NEVER = 2**63 - 1
+
+class Plan(NamedTuple):
+    """The (h, s, a) that an agent's actions can lead to, in the forms that the calls need."""
+
+    rows: Ints
+    columns: list[list[int]]
+    places: Ints  #: flat indices of (h, s)
 
 
 class Calls:
-    """An update anywhere may change any action or budget, so each leap asks for all afresh.
+    """Calls into one agent, or into a copy of it."""
 
-    It asks only about the (h, s) that the agent's own actions can lead to.
-    """
-
-    def __init__(self, agent: Any, mdp: MDP, first_states: list[int]) -> None:
-        self._agent, self._members, self._mdp = agent, members(agent), mdp
-        self._first_states = first_states
-        self._policy = np.zeros(mdp.rewards.shape[:2], np.int64)
-        self._budget = np.full_like(self._policy, NEVER)
-        self._law: Law | None = None
-        self._successors: dict[tuple[int, int, int], list[int]] = {}
-        # The entries within reach, as columns and as flat indices.
-        self._steps: list[int] = []
-        self._states: list[int] = []
-        self._actions: list[int] = []
-        self._reached = np.empty(0, np.int64)
-        self._sweeps, self._pending = 0, iter(self._steps)
+    def __init__(self, agent: Any, mdp: MDP) -> None:
+        self.agent, self._mdp = agent, mdp
+        self._sweeps, self._pending = 0, iter([0])
+        nothing = np.empty((0, 3), np.int64)
+        self._act = leap_loops.compiled(leap_loops.act, agent, nothing)
+        self._ask = leap_loops.compiled(leap_loops.visits_to_update, agent, nothing, nothing)
+        self._absorb = leap_loops.compiled(
+            leap_loops.observe_many, agent, np.empty((0, 5), np.int64), mdp.rewards
+        )
 
     def progress(self) -> object:
         """It changes with every call into the agent, and costs those calls nothing."""
         return self._sweeps, operator.length_hint(self._pending)
 
-    def _sweep(self, items: list[Any]) -> Iterator[Any]:
+    def _sweep(self, items: list[int]) -> Iterator[int]:
         self._sweeps, self._pending = self._sweeps + 1, iter(items)
         return self._pending
 
-    def plan(self, law: Law) -> tuple[Ints, Ints]:
-        """The action at each (h, s), and the visits there until the next update."""
-        if law is not self._law:
-            self._law, self._successors = law, {}
-            self._explore(law)
-        elif self._actions != [*map(self._members[0].act, self._sweep(self._steps), self._states)]:
-            self._explore(law)
-        budget = self._ask(self._members[0])
-        for member in self._members[1:]:
-            budget = np.minimum(budget, self._ask(member))
-        self._budget.put(self._reached, budget)
-        return self._policy, self._budget
-
-    def _explore(self, law: Law) -> None:
-        entries, layer = [], set(self._first_states)
-        for h in range(self._mdp.horizon):
-            states, layer = layer, set()
-            for s in states:
-                entries.append(entry := (h, s, self.act(h, s)))
-                if entry not in self._successors:
-                    self._successors[entry] = law.successor[law.entries(*entry)].tolist()
-                layer.update(self._successors[entry])
-        self._steps, self._states, self._actions = map(list, zip(*entries, strict=True))
-        self._reached = np.array([h * self._mdp.n_states + s for h, s, _ in entries])
-        self._policy.put(self._reached, self._actions)
-        self._budget.fill(NEVER)
-
     def act(self, h: int, s: int) -> int:
         self._sweeps += 1
-        return self._legal(h, s, self._agent.act(h, s))
-
-    def _legal(self, h: int, s: int, choice: Any) -> int:
+        choice = self.agent.act(h, s)
         try:
             a = operator.index(choice)
         except TypeError:
             a = -1
-        if not 0 <= a < self._mdp.n_actions:
-            raise AgentError(
-                f"act({h}, {s}) returned {choice!r}; "
-                f"an action is an integer from 0 to {self._mdp.n_actions - 1}."
-            )
-        return a
+        if 0 <= a < self._mdp.n_actions:
+            return a
+        raise AgentError(
+            f"act({h}, {s}) returned {choice!r}; "
+            f"an action is an integer from 0 to {self._mdp.n_actions - 1}."
+        )
 
-    def _ask(self, member: Any) -> Ints:
-        entries = self._steps, self._states, self._actions
-        answers = [*map(member.visits_to_update, self._sweep(self._steps), *entries[1:])]
-        if set(map(type, answers)) != {int} or not 1 <= min(answers) <= max(answers) <= NEVER:
-            answers = [*map(_as_budget, answers, zip(*entries, strict=True))]
-        return np.array(answers, np.int64)
+    def keeps_to(self, plan: Plan) -> bool:
+        if self._act:
+            return self._act(self.agent, plan.rows)
+        h, s, a = plan.columns
+        return a == [*map(self.agent.act, self._sweep(h), s)]
 
-    def observe_many(self, counts: Ints) -> None:
+    def tighten(self, budget: Ints, plan: Plan) -> None:
+        """Lower each budget to what `visits_to_update` answers."""
+        if self._ask and self._ask(self.agent, plan.rows, budget):
+            return
+        h, s, a = plan.columns
+        answers = [*map(self.agent.visits_to_update, self._sweep(h), s, a)]
+        if set(map(type, answers)) != {int} or not 1 <= min(answers) <= max(answers) <= INT64_MAX:
+            answers = [*map(_as_budget, answers, zip(h, s, a, strict=True))]
+        budget.put(plan.places, np.minimum(budget.take(plan.places), answers))
+
+    def observe_many(self, agent: Any, counts: Ints) -> None:
         """Hand over rows [h, s, a, next state, count]."""
+        if self._absorb:
+            self._absorb(agent, counts, self._mdp.rewards)
+            return
         h, s, a, next_state, count = counts.T.tolist()
-        rewards = [*map(self._mdp.rewards.item, h, s, a)]
-        for member in self._members:
-            deque(map(member.observe_many, self._sweep(h), s, a, rewards, next_state, count), 0)
+        rewards = self._mdp.rewards[tuple(counts.T[:3])].tolist()
+        deque(map(agent.observe_many, self._sweep(h), s, a, rewards, next_state, count), maxlen=0)
 
-    def follow(self, path: list[int]) -> tuple[int, int] | None:
-        """Play an episode plainly. If the agent leaves the path, stop: return h and its action."""
-        act, observe, reward = self._agent.act, self._agent.observe, self._mdp.rewards.item
-        moves = zip(self._sweep(path[:-1:2]), path[1::2], path[2::2], strict=True)
-        for h, (s, a, next_state) in enumerate(moves):
-            if (choice := act(h, s)) != a:
-                return h, self._legal(h, s, choice)
-            self._sweeps += 1
-            observe(h, s, a, reward(h, s, a), next_state)
-        return None
+    def observe(self, agent: Any, h: int, path: list[int]) -> None:
+        """Hand over step h of a path [s0, a0, s1, ..., sH]."""
+        s, a, next_state = path[2 * h : 2 * h + 3]
+        self._sweeps += 1
+        agent.observe(h, s, a, self._mdp.rewards.item(h, s, a), next_state)
+
+
+def unsteady_act(h: int, s: int, episode: int) -> InputError:
+    """For what `why_not_leap` could not foresee. It is no fault in an agent."""
+    return InputError(
+        f"`leap` cannot run this agent: by episode {episode:,}, act({h}, {s}) had changed its "
+        "answer though visits_to_update had announced no update. Have it return 1 while an action "
+        "may change, or remove it."
+    )
 
 
 def _as_budget(answer: Any, entry: tuple[int, int, int]) -> int:
     if isinstance(answer, int | float | np.integer | np.floating) and answer >= 1:
-        return NEVER if answer >= NEVER else int(answer)
+        return INT64_MAX if answer >= INT64_MAX else int(answer)
     raise AgentError(
         f"visits_to_update{entry} returned {answer!r}. It counts the visit with the update too, so "
         "it is a number of at least 1, or math.inf for never. If a count has passed its trigger, "
