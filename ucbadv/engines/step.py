@@ -138,8 +138,10 @@ class StepEngine(PythonEngine):
             self._next_stretch = max(self._next_stretch, 4 * self.episode)
             return self._verified(min(stop, self.episode + stretch(self.episode)), law)
         stop = min(stop, end - stretch(end))
-        if self.episode < self._next_stretch or self._stops:
+        if self._stops:
             return self._compiled(stop, law)
+        if self.episode < self._next_stretch:
+            return self._compiled(min(stop, self._next_stretch), law)
         # An agent may update rarely, so wait for an update. What is undone then must be short.
         return self._compiled(min(stop, self.episode * 17 // 16 + 1), law, stop_at_change=True)
 

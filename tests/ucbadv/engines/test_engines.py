@@ -1,5 +1,7 @@
 import math
 import tracemalloc
+from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -46,10 +48,16 @@ def test_python_and_step_give_one_run_of_the_reference(mdp):
     assert slow.regret == pytest.approx(fast.regret, rel=200 * 2**-52)  # 200 terms, regrouped
 
 
-@pytest.mark.parametrize("name", AGENTS)
+QUICK = "ucb-advantage", "ucb-hoeffding", "ucbvi"  # each of the others takes seconds to compile
+
+
+@pytest.mark.parametrize(
+    "name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.campaign) for n in AGENTS]
+)
 def test_step_sees_every_change_that_python_sees(name):
+    problem = replace(problem_for(RANDOM, 600), rewards=RANDOM.rewards)
     slow, fast = (
-        changes(engine, AGENTS[name](problem_for(RANDOM, 600), iota=0.01), RANDOM, 600)
+        changes(engine, AGENTS[name](problem, iota=0.01), RANDOM, 600)
         for engine in ENGINES[:2]
     )
     assert len(slow) > 20
@@ -152,23 +160,23 @@ def test_a_rule_variant_runs_on_all_three_engines():
 def test_a_rule_that_does_not_compile_still_leaps():
     class Halved(UCBAdvantage):
         def hoeffding_bonus(self, h, n_stage):
-            return super().hoeffding_bonus(h, n_stage) / 2
+            return float(Fraction(super().hoeffding_bonus(h, n_stage)) / 2)
 
-    with pytest.raises(InputError, match="cannot compile"):
+    with pytest.raises(InputError, match="`Fraction` is not among"):
         ucbadv.run(Halved(problem_for(RANDOM, 9)), RANDOM, 9, seed=0, engine="step")
     assert ucbadv.run(Halved(problem_for(RANDOM, 10**6)), RANDOM, 10**6, seed=0).engine == "leap"
 
 
-@pytest.mark.parametrize("method", ["act", "observe", "accumulate"])
-def test_fast_engines_never_bypass_a_replaced_method(method):
-    subclass = type("Mine", (UCBAdvantage,), {method: lambda *arguments: 0})
-    patched = eager(RANDOM, 9)
-    setattr(patched, method, lambda *arguments: 0)
-    assert engines_for(subclass(problem_for(RANDOM, 9))) == engines_for(patched) == ["python"]
+@pytest.mark.campaign
+def test_step_runs_a_method_that_was_replaced_on_one_agent():
+    agent = eager(RANDOM, 9)
+    agent.act = lambda h, s: 1
+    assert engines_for(agent) == ["python", "step"]
+    assert ucbadv.run(agent, RANDOM, 9, seed=0, engine="step").visits[..., 1].sum() == 27
 
 
 @pytest.mark.parametrize(("episodes", "engine"), [(1000, "python"), (200_000, "step"), (10**9, "leap")])
-def test_auto_steps_short_runs_and_leaps_long_ones(episodes, engine):
+def test_auto_goes_by_the_length_of_the_run(episodes, engine):
     assert ucbadv.run(eager(RANDOM, episodes), RANDOM, episodes, seed=0).engine == engine
 
 

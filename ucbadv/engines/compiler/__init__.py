@@ -7,10 +7,11 @@ functions, which needs no numba:
     lookups       the attributes and globals that the code reads, and what they held
     routines      the builtins and the numpy and math routines that it may call
     expressions, statements, program    the rewriting
+    saved         a copy of all that the code can change, to go back to
 
 The rest imports numba:
 
-    scalars, arrays     operations in which numba alone would differ from Python
-    memory              the block through which compiled code reaches the agent's attributes
-    build               compiling, once for each text
+    state         the block of memory through which compiled code reaches the agent's attributes
+    scalars, indexing, arrays           operations in which numba alone would differ from Python
+    build         compiling, once for each text
 """

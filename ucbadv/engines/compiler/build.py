@@ -5,6 +5,8 @@ import math
 import re
 import warnings
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from types import FunctionType
@@ -13,7 +15,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from ucbadv.engines.compiler import arrays, scalars, state
+from ucbadv.engines.compiler import arrays, indexing, scalars, state
 from ucbadv.engines.compiler.lookups import NUMBERS, Kind
 from ucbadv.engines.compiler.program import Field, Program
 from ucbadv.engines.compiler.sources import Declined
@@ -59,7 +61,7 @@ def _outcome(program: Program) -> Compiled | Declined:
     while True:
         wider: list[list[Kind]] = [[] for _ in fields]
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with warnings.catch_warnings(action="ignore"), _quickly():
                 _COMPILED[text].append(_compile(text, fields, wider, program.built_in))
             return _COMPILED[text][-1]
         except Exception as error:  # numba raises many kinds
@@ -69,6 +71,17 @@ def _outcome(program: Program) -> Compiled | Declined:
             _with_kind(field, max(kinds, key=NUMBERS.index)) if kinds else field
             for field, kinds in zip(fields, wider, strict=True)
         )
+
+
+@contextmanager
+def _quickly() -> Iterator[None]:
+    """Vectorising would double the time to compile, for rows too short to gain by it."""
+    usual = numba.config.LOOP_VECTORIZE
+    numba.config.LOOP_VECTORIZE = False
+    try:
+        yield
+    finally:
+        numba.config.LOOP_VECTORIZE = usual
 
 
 def _with_kind(field: Field, kind: Kind) -> Field:
@@ -83,7 +96,7 @@ def _holds(slot: Field, field: Field) -> bool:
 
 def _compile(text: str, fields: tuple[Field, ...], wider: list[list[Kind]], keep: bool) -> Compiled:
     names: dict[str, Any] = {"__name__": __name__, "np": np, "math": math}
-    names |= {"arrays": arrays, "scalars": scalars, "state": state}
+    names |= {"arrays": arrays, "indexing": indexing, "scalars": scalars, "state": state}
     for i, (field, offset) in enumerate(zip(fields, state.offsets(fields), strict=False)):
         names[f"get_{i}"] = state.getter(field, offset)
         if field.home:
@@ -95,9 +108,10 @@ def _compile(text: str, fields: tuple[Field, ...], wider: list[list[Kind]], keep
     for name, function in written.items():
         function.__qualname__ = f"{name}_{tag}"  # numba names its symbols and cache files by this
         if name not in SIGNATURES:
-            names[name] = numba.njit(
-                function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS
-            )
+            # Each function left apart is optimised again inside every one of its callers.
+            once = len(re.findall(rf"\b{name}\(", text)) == 2
+            inlining = {"inline": "always"} if once else {"forceinline": True}
+            names[name] = numba.njit(function, no_cpython_wrapper=True, **inlining, **_OPTIONS)
         elif keep:  # numba caches only what has a file
             function.__code__ = function.__code__.replace(co_filename=__file__)
             names[name] = cached_on_disk(function, **_OPTIONS)

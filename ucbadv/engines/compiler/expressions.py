@@ -12,6 +12,8 @@ from functools import partial
 from types import FunctionType, MethodType
 from typing import Any
 
+import numpy as np
+
 from ucbadv.engines.compiler import lookups
 from ucbadv.engines.compiler.lookups import MISSING, SETTINGS, Known, kind_of
 from ucbadv.engines.compiler.routines import ARRAY_ATTRIBUTES, DTYPES, METHODS, ROUTINES, Writer
@@ -60,7 +62,7 @@ class Expressions(ast.NodeVisitor):
             return tuple_of([self.text_of(item, label) for item in items])
         if isinstance(thing, type) and thing in DTYPES:
             return DTYPES[thing]
-        what = f"an array of {thing.dtype}" if hasattr(thing, "dtype") else type(thing).__name__
+        what = f"an array of {thing.dtype}" if type(thing) is np.ndarray else type(thing).__name__
         raise Declined(f"`{label}` ({what}) is neither a number nor a plain numpy array of numbers")
 
     def is_setting(self, value: Value) -> bool:
@@ -129,7 +131,7 @@ class Expressions(ast.NodeVisitor):
                 return self.find(lookups.entry, whole, key=key)
         text = self.text_of(whole, quoted(node.value))
         if any(isinstance(part, ast.Name) for part in ast.walk(node.slice)):
-            return f"arrays.item({text}, {self.text(node.slice)})"
+            return f"indexing.item({text}, {self.text(node.slice)})"
         return f"{text}[{ast.unparse(node.slice)}]"  # a tuple's index must stay a constant
 
     def visit_Slice(self, node: ast.Slice) -> Value:
@@ -156,7 +158,8 @@ class Expressions(ast.NodeVisitor):
     visit_GeneratorExp = visit_ListComp
 
     def visit_NamedExpr(self, node: ast.NamedExpr) -> Value:
-        return f"({self.text(node.target)} := {self.text(node.value)})"
+        text = f"({self.text(node.target)} := {self.text(node.value)})"
+        return f"({text} if memory else {text})"  # numba loses the value unless it ends a branch
 
     def visit_BinOp(self, node: ast.BinOp) -> Value:
         left, right, op = self.text(node.left), self.text(node.right), type(node.op)

@@ -28,7 +28,7 @@ def _as_is(name: str, most: int = 9) -> Writer:
 def _ufunc(ufunc: np.ufunc) -> Writer:
     def write(*arguments: str, out: str | None = None) -> str:
         call = _as_is(f"np.{ufunc.__name__}", ufunc.nin)(*arguments)
-        return f"arrays.filled(memory, {out}, {call})" if out else call
+        return f"indexing.filled(memory, {out}, {call})" if out else call
 
     return write
 
@@ -126,7 +126,7 @@ ROUTINES: dict[Any, Writer] = {
     np.matmul: _product,
     np.clip: _clip,
     np.where: lambda *parts: f"{'arrays.where' if parts[1:] else 'np.nonzero'}({', '.join(parts)})",
-    np.copyto: lambda x, y: f"arrays.filled(memory, {x}, {y})",
+    np.copyto: lambda x, y: f"indexing.filled(memory, {x}, {y})",
 }
 
 #: By the name of a method of an array, a local list or a numpy Generator.
@@ -138,7 +138,7 @@ METHODS: dict[str, Writer] = {
     **{name: _method(name, 0) for name in ("argsort", "cumsum", "var", "std", "prod")},
     "dot": _product,
     "clip": lambda x, min="None", max="None": _clip(x, min, max),
-    "fill": lambda x, value: f"arrays.filled(memory, {x}, {value})",
+    "fill": lambda x, value: f"indexing.filled(memory, {x}, {value})",
     "integers": _integers,
     "choice": lambda rng, a: f"arrays.choice({rng}, {a})",
 }

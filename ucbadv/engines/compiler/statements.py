@@ -160,7 +160,7 @@ class Function(Expressions):
             self.emit(f"{target.id}_ = {text}")
         elif isinstance(target, ast.Subscript):
             whole, index = self.text(target.value), self.text(target.slice)
-            self.emit(f"arrays.set_item(memory, {whole}, {index}, {text})")
+            self.emit(f"indexing.set_item(memory, {whole}, {index}, {text})")
         elif isinstance(target, ast.Attribute):
             self.assign_attribute(target, text)
         elif isinstance(target, ast.Tuple | ast.List):
@@ -195,7 +195,7 @@ class Function(Expressions):
         old: Value
         if isinstance(target, ast.Subscript):
             place = f"{self.kept(self.text(target.value))}, {self.kept(self.text(target.slice))}"
-            old = f"arrays.item({place})"
+            old = f"indexing.item({place})"
         else:
             old = self.visit(target)
         new, change = self.kept(self.text_of(old, quoted(target))), self.text(node.value)
@@ -206,7 +206,7 @@ class Function(Expressions):
         else:
             self.generic_visit(node)
         if isinstance(target, ast.Subscript):
-            self.emit(f"arrays.set_item(memory, {place}, {new})")
+            self.emit(f"indexing.set_item(memory, {place}, {new})")
             return
         self.emit(f"state.changed(memory, {new})")
         if not (isinstance(old, Known) and isinstance(kind_of(old.value), ArrayKind)):

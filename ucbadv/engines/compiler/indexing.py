@@ -1,0 +1,179 @@
+"""Reading and writing parts of arrays, with every bound checked and every write logged."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.core.errors import TypingError
+from numba.extending import intrinsic, overload, register_jitable
+from numba.np.arrayobj import populate_array
+
+from ucbadv.engines.compiler.scalars import native
+from ucbadv.engines.compiler.state import WORD, changed, give_up_if, log_write
+
+
+def by_type(choose: Callable[..., Any]) -> Any:
+    """Make a routine of `choose`, which is given the arguments' types and returns the code."""
+    options = {"boundscheck": True}
+    overload(choose, jit_options=options, strict=False)(choose)
+    return choose
+
+
+def _parts(index: Any) -> list[Any]:
+    return list(index) if isinstance(index, types.BaseTuple) else [index]
+
+
+def _is_basic(index: Any) -> bool:
+    """numba checks the bounds of such an index. It does not check those in an array."""
+    basic = types.Integer, types.SliceType, types.NoneType, types.EllipsisType
+    return all(isinstance(part, basic) for part in _parts(index))
+
+
+@intrinsic
+def item(typing: Any, x: Any, index: Any) -> Any:
+    """x[index]."""
+    return native(typing, operator.getitem if _is_basic(index) else _gather, x, index)
+
+
+@intrinsic
+def set_item(typing: Any, memory: Any, x: Any, index: Any, value: Any) -> Any:
+    """x[index] = value, logged if x is watched."""
+    if not _is_basic(index):
+        return native(typing, _scatter, memory, x, index, value)
+    if isinstance(native(typing, operator.getitem, x, index)[0].return_type, types.Array):
+        return native(typing, _fill_part, memory, x, index, value)
+    signature, assign = native(typing, operator.setitem, x, index, value)
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        memory, array, key, _ = values
+        assign(context, builder, None, values[1:])
+        if isinstance(x, types.Array):
+            keys = [key] if _parts(index) == [index] else cgutils.unpack_tuple(builder, key)
+            pairs = zip(keys, _parts(signature.args[1]), strict=True)
+            entry = [context.cast(builder, each, kind, types.intp) for each, kind in pairs]
+            log_write(context, builder, memory, x, array, entry)
+        return context.get_dummy_value()
+
+    return types.none(types.int64, *signature.args), generate
+
+
+@by_type
+def _fill_part(memory: Any, x: Any, index: Any, value: Any) -> Any:
+    return lambda memory, x, index, value: filled(memory, x[index], value)
+
+
+@by_type
+def filled(memory: Any, x: Any, value: Any) -> Any:
+    """x[...] = value. numba's own takes ten seconds to compile, most of it an error message."""
+
+    def fill(memory: int, x: Any, value: Any) -> Any:
+        source = spread(value.copy() if is_array else value, x.shape)  # the two may overlap
+        for at in np.ndindex(x.shape):
+            x[at] = source[at]
+        changed(memory, x)
+        return x
+
+    is_array = isinstance(value, types.Array)
+    if isinstance(value, types.Sequence | types.BaseTuple):
+        return lambda memory, x, value: filled(memory, x, np.array(value))
+    return fill
+
+
+@register_jitable
+def show(memory: int, copy: Any, table: Any) -> None:
+    if table.shape != copy.shape:
+        raise RuntimeError
+    for at in np.ndindex(copy.shape):
+        copy[at] = table[at]
+    changed(memory, copy)
+
+
+@intrinsic
+def spread(typing: Any, x: Any, shape: Any) -> Any:
+    """np.broadcast_to, for a number too."""
+    is_array = isinstance(x, types.Array)
+    if is_array and x.ndim > len(shape):
+        raise TypingError("an array is assigned to one with fewer axes")
+    result = types.Array(x.dtype if is_array else x, len(shape), "A", readonly=True)
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        lengths = cgutils.unpack_tuple(builder, values[1])
+        strides = [WORD(0)] * len(lengths)
+        if is_array:
+            array = context.make_array(x)(context, builder, values[0])
+            data, owner = array.data, array.meminfo
+            for i in range(x.ndim):
+                axis, length = i - x.ndim, builder.extract_value(array.shape, i)
+                single = builder.icmp_signed("==", length, WORD(1))
+                other = builder.icmp_signed("!=", length, lengths[axis])
+                give_up_if(context, builder, builder.and_(other, builder.not_(single)))
+                stride = builder.extract_value(array.strides, i)
+                strides[axis] = builder.select(single, WORD(0), stride)
+        else:
+            stored = context.get_value_as_data(builder, x, values[0])
+            data, owner = cgutils.alloca_once_value(builder, stored), None
+        view = context.make_array(result)(context, builder)
+        size = context.get_abi_sizeof(data.type.pointee)
+        populate_array(view, data, lengths, strides, size, owner)
+        context.nrt.incref(builder, result, view._getvalue())
+        return view._getvalue()
+
+    return result(x, shape), generate
+
+
+def _selector(x: Any, index: Any) -> str:
+    *leading, last = _parts(index)
+    if all(isinstance(each, types.Integer) for each in leading) and isinstance(last, types.Array):
+        if leading:
+            return "within"
+        if last.ndim == 1 or (last.dtype == types.boolean and last.ndim == x.ndim):
+            return "rows" if last.ndim == 1 else "mask"
+    raise TypingError("an index may hold one array, in last place and after integers only")
+
+
+@by_type
+def _checked(x: Any, index: Any) -> Any:
+    def mask(x: Any, index: Any) -> Any:
+        if index.shape != x.shape[:ndim]:
+            raise IndexError
+        return index
+
+    def positions(x: Any, index: Any) -> Any:
+        for i in index:
+            if not -len(x) <= i < len(x):
+                raise IndexError
+        return index
+
+    ndim = index.ndim
+    return mask if index.dtype == types.boolean else positions
+
+
+@by_type
+def _gather(x: Any, index: Any) -> Any:
+    return {
+        "within": lambda x, index: _gather(x[index[:-1]], index[-1]),
+        "rows": lambda x, index: x[_checked(x, index)],
+        "mask": lambda x, index: x.ravel()[_checked(x, index).ravel()],
+    }[_selector(x, index)]
+
+
+@by_type
+def _scatter(memory: Any, x: Any, index: Any, value: Any) -> Any:
+    def within(memory: int, x: Any, index: Any, value: Any) -> None:
+        _scatter(memory, x[index[:-1]], index[-1], value)
+
+    def rows(memory: int, x: Any, index: Any, value: Any) -> None:
+        chosen = np.arange(len(x))[_checked(x, index)]
+        new = filled(memory, np.empty((len(chosen), *x.shape[1:]), x.dtype), value)
+        for i in range(len(chosen)):
+            set_item(memory, x, chosen[i], new[i])
+
+    def mask(memory: int, x: Any, index: Any, value: Any) -> None:
+        entries = x.flatten()
+        _scatter(memory, entries, _checked(x, index).ravel(), value)
+        filled(memory, x, entries.reshape(x.shape))
+
+    return {"within": within, "rows": rows, "mask": mask}[_selector(x, index)]
