@@ -57,8 +57,12 @@ def engines_for(agent: Any) -> list[str]:
 
 def safe_engines(agent: Any) -> list[str]:
     """Those that can run it without compiling a user's code."""
-    built_in = isinstance(agent, BuiltinAgent) and not agent.replaced_methods()
-    return ["python", *["step"] * built_in, *["leap"] * can_leap(agent)]
+    own = _is_built_in(agent) and isinstance(agent, BuiltinAgent) and not agent.replaced_methods()
+    return ["python", *["step"] * own, *["leap"] * can_leap(agent)]
+
+
+def _is_built_in(agent: Any) -> bool:
+    return type(agent).__module__.startswith("ucbadv.agents.")
 
 
 def why_not_step(agent: Any) -> str | None:
@@ -102,10 +106,10 @@ def fastest(agent: Any, mdp: MDP, episodes: int, start_changes: int = 0) -> str:
     """The engine that `auto` picks. It depends on sizes alone, so that a seed reproduces."""
     H, S, A = mdp.rewards.shape
     leaps = start_changes + H * S * A * H * math.log1p(episodes / (S * A * H * H))
-    built_in = type(agent).__module__.startswith("ucbadv.")
+    compiling = 0 if _is_built_in(agent) else COMPILING
     costs = {
         "python": cost("python", mdp) * episodes,
-        "step": cost("step", mdp) * episodes + LOADING + (0 if built_in else COMPILING),
+        "step": cost("step", mdp) * episodes + LOADING + compiling,
         "leap": cost("leap", mdp) * leaps + LOADING,
     }
     return next(name for name in sorted(costs, key=costs.__getitem__) if not _why_not(name, agent))
@@ -123,7 +127,8 @@ def engine_class(name: str, agent: Any) -> type[Engine]:
     if name not in ("python", "step", "leap"):
         raise InputError(f'Unknown engine {name!r}; choose "auto", "python", "step" or "leap".')
     if reason := _why_not(name, agent):
-        raise InputError(
+        # A class may compile at some sizes only. Whoever falls back on a Disagreement should here.
+        raise (Disagreement if name == "step" else InputError)(
             f"The {name} engine cannot run {type(agent).__name__}: {reason}. "
             'Use "auto", or "python", which runs any agent.'
         )

@@ -12,14 +12,11 @@ from ucbadv.mdp import MDP
 class Disagreement(InputError):
     """`step` does not do what the agent's plain methods do. That is no fault of the agent's."""
 
-    def __init__(self, episode: int, difference: str) -> None:
-        super().__init__(episode, difference)
-        self.episode, self.difference = episode, difference
-
-    def __str__(self) -> str:
-        return (
-            f"In episode {self.episode:,}, the step engine parted from the agent's plain methods: "
-            f"{self.difference}. The python engine runs it as it is."
+    @classmethod
+    def at(cls, episode: int, difference: str) -> "Disagreement":
+        return cls(
+            f"In episode {episode:,}, the step engine parted from the agent's plain methods: "
+            f"{difference}. The python engine runs it as it is."
         )
 
 

@@ -111,7 +111,7 @@ class StepEngine(PythonEngine):
         self._handed_over += HANDED_OVER
         allowed = MOST_HANDED_OVER + self.episode * self.mdp.horizon // VERIFIED_SHARE
         if self.verify and self._handed_over > allowed:
-            raise Disagreement(self.episode + 1, f"plain Python keeps having to step in: {reason}")
+            raise Disagreement.at(self.episode + 1, f"plain Python is needed too often ({reason})")
         self._plain_until = self.episode + max(1, HANDED_OVER // self.mdp.horizon)
 
     def _next_batch(self, end: int, law: Law) -> Stacks | None:
@@ -204,7 +204,7 @@ class StepEngine(PythonEngine):
                 after = self._moment(*self._program())
                 if difference := self._plain_differs(start, after, law):
                     self._go_back(start)
-                    raise Disagreement(episode + 1, difference)
+                    raise Disagreement.at(episode + 1, difference)
                 start = after
         self._go_back(finish)
         self._verified_at = self.episode

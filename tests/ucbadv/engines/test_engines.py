@@ -57,8 +57,7 @@ QUICK = "ucb-advantage", "ucb-hoeffding", "ucbvi"  # each of the others takes se
 def test_step_sees_every_change_that_python_sees(name):
     problem = replace(problem_for(RANDOM, 600), rewards=RANDOM.rewards)
     slow, fast = (
-        changes(engine, AGENTS[name](problem, iota=0.01), RANDOM, 600)
-        for engine in ENGINES[:2]
+        changes(engine, AGENTS[name](problem, iota=0.01), RANDOM, 600) for engine in ENGINES[:2]
     )
     assert len(slow) > 20
     assert [episode for episode, _ in slow] == [episode for episode, _ in fast]
@@ -175,7 +174,9 @@ def test_step_runs_a_method_that_was_replaced_on_one_agent():
     assert ucbadv.run(agent, RANDOM, 9, seed=0, engine="step").visits[..., 1].sum() == 27
 
 
-@pytest.mark.parametrize(("episodes", "engine"), [(1000, "python"), (200_000, "step"), (10**9, "leap")])
+@pytest.mark.parametrize(
+    ("episodes", "engine"), [(1000, "python"), (200_000, "step"), (10**9, "leap")]
+)
 def test_auto_goes_by_the_length_of_the_run(episodes, engine):
     assert ucbadv.run(eager(RANDOM, episodes), RANDOM, episodes, seed=0).engine == engine
 

@@ -186,7 +186,7 @@ def test_a_sum_that_wraps_is_caught_early_late_and_last(start, found):
     engine = player("step", Faulty(PROBLEM, "wrapping sum", start), verify=True, safe_ranges={})
     with pytest.raises(Disagreement, match=r"spare\[0\] is -9.2\S+ compiled and 9.2") as caught:
         film(engine, 300_000)
-    assert caught.value.episode in found
+    assert int(str(caught.value).split()[2].replace(",", "")) in found
 
 
 @campaign
@@ -199,7 +199,7 @@ def test_a_late_stretch_waits_for_a_rare_update():
 
 
 def test_an_agent_that_keeps_needing_plain_python_is_given_up():
-    with pytest.raises(Disagreement, match="keeps having to step in"):
+    with pytest.raises(Disagreement, match="needed too often"):
         film(player("step", Faulty(PROBLEM, "large product"), verify=True), 10**6)
 
 

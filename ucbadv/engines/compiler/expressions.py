@@ -158,8 +158,8 @@ class Expressions(ast.NodeVisitor):
     visit_GeneratorExp = visit_ListComp
 
     def visit_NamedExpr(self, node: ast.NamedExpr) -> Value:
-        text = f"({self.text(node.target)} := {self.text(node.value)})"
-        return f"({text} if memory else {text})"  # numba loses the value unless it ends a branch
+        value = self.text(node.value)  # numba would lose it, unless it comes out of a branch
+        return f"({self.text(node.target)} := ({value} if memory else {value}))"
 
     def visit_BinOp(self, node: ast.BinOp) -> Value:
         left, right, op = self.text(node.left), self.text(node.right), type(node.op)

@@ -113,7 +113,9 @@ class Translation:
             if places[-1] is None:
                 source = top.text_of(table, name)
                 self._fields.append(Field(ArrayKind(np.dtype(float), ndim, True, True), None))
-                copies.append(f"indexing.show(memory, get_{len(self._fields) - 1}(memory), {source})")
+                copies.append(
+                    f"indexing.show(memory, get_{len(self._fields) - 1}(memory), {source})"
+                )
         if copies:
             define("def show(memory):", *copies, "return 0")
         parts = tuple(self._lines), tuple(self._fields), self.lookups, tuple(places)
