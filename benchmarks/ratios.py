@@ -1,6 +1,7 @@
-"""The speed targets, each as a ratio taken in one run: python -m benchmarks.ratios [SECTION...]
+"""The speed figures, each as a ratio taken in one run: python -m benchmarks.ratios [SECTION...]
 
-The two sides of a ratio take turns, and the median over rounds is reported.
+The two sides of a ratio take turns, and the median over rounds is reported. Times are CPU times,
+but for whole commands.
 """
 
 import json
@@ -18,16 +19,17 @@ import typer
 import ucbadv
 from benchmarks import workloads as work
 from benchmarks.workloads import checked, dirichlet, unchecked
+from invariants.search.case import Case
 from invariants.target.loading import load
-from ucbadv.engines.choice import fastest
+from ucbadv.engines.choice import fastest, why_not_step
 
 ROOT = Path(__file__).parents[1]
 
 
-def seconds(function):
-    start = time.perf_counter()
+def seconds(function, clock=time.process_time):
+    start = clock()
     function()
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def race(first, second, rounds=3):
@@ -38,13 +40,13 @@ def race(first, second, rounds=3):
     ]
 
 
-def row(what, target, measured, detail=""):
-    print(f"| {what} | {target} | {measured} | {detail} |", flush=True)
+def row(what, measured, detail=""):
+    print(f"| {what} | {measured} | {detail} |", flush=True)
 
 
 def step():
     for sizes in (5, 3, 5), (10, 5, 10), (50, 4, 20):
-        mdp, episodes = dirichlet(*sizes), 10**8 // sizes[2]
+        mdp, episodes = dirichlet(*sizes), 2 * 10**7 // sizes[2]
         # At the proof's constants the policy hardly switches, so the second row pays for regret.
         for agent in "ucb-advantage", "ucb-advantage@iota=0.1":
             walk, run = (
@@ -53,61 +55,90 @@ def step():
             )
             ratio, _, ours = race(walk, run)
             row(
-                f"`step` beside sampling alone, {sizes}, {agent}",
-                ">= 0.6",
+                f"`step` beside sampling alone, {sizes}, {agent}, speed",
                 f"{ratio:.2f}",
-                f"{100 / ours:.0f}M steps/s",
+                f"{20 / ours:.0f}M steps/s",
             )
+
+
+def compiling():
+    agent, mdp = work.tutorial_agent(), dirichlet()
+    first = seconds(partial(why_not_step, agent(Case(mdp, 1, 0.1).problem)))
+    row("compiling the tutorial's agent", f"{first:.1f} s")
+    for name, job in ("its claims", checked), ("exact regret", unchecked):
+        slow, fast = (
+            partial(job, mdp, n, e, agent) for n, e in ((10**4, "python"), (10**6, "step"))
+        )
+        ratio, _, time_taken = race(slow, fast)
+        row(
+            f"the tutorial's agent with {name}, `step` beside `python`, (5, 3, 5), speed",
+            f"{100 * ratio:.0f}",
+            f"{5 / time_taken:.0f}M steps/s",
+        )
 
 
 def claims():
     for engine, episodes, agent in (
-        ("step", 10**7, "ucb-advantage"),
+        ("step", 10**6, "ucb-advantage"),
         ("leap", 10**12, "ucb-advantage"),
         ("step", 10**6, "ucb-hoeffding"),
     ):
         job = dirichlet(), episodes, engine, load(agent)
-        ratio, *_ = race(partial(checked, *job), partial(unchecked, *job), 5)
-        row(f"all claims on `{engine}`, {agent}, (5, 3, 5)", "<= 1.5", f"{ratio:.2f}")
-    plain = load(f"{ROOT}/examples/from_scratch.py:Agent")
+        ratio, *_ = race(partial(checked, *job), partial(work.unwatched, *job))
+        row(f"all claims on `{engine}` beside none, {agent}, (5, 3, 5)", f"{ratio:.2f}")
+
+
+def plain():
+    lists = load(f"{ROOT}/examples/from_scratch.py:Agent")
     for name, agent in (
-        ("lists", plain),
+        ("lists", lists),
         ("numpy", ucbadv.UCBAdvantage),
         ("numpy, Q moves every step", load("ucb-hoeffding")),
     ):
         for sizes in (2, 2, 2), (3, 2, 3):
-            mdp, episodes = dirichlet(*sizes), 200_000 // sizes[2]
-            with_claims = partial(checked, mdp, episodes, "python", agent, scored=False)
+            mdp, episodes = dirichlet(*sizes), 50_000 // sizes[2]
+            with_claims = partial(checked, mdp, episodes, "python", agent)
             ratio, _, alone = race(with_claims, partial(work.agent_alone, mdp, episodes, agent), 5)
             row(
-                f"all claims on plain Python ({name}), {sizes}",
-                "<= 1.5",
+                f"all claims on `python` beside a bare loop ({name}), {sizes}",
                 f"{ratio:.2f}",
-                f"{200 / alone:.0f}k steps/s alone",
+                f"{50 / alone:.0f}k steps/s alone",
             )
 
 
 def leap():
     dense = partial(unchecked, dirichlet(), 10**12, "leap")
-    ratio, _, time_taken = race(partial(unchecked, dirichlet(), 10**7, "step"), dense)
+    ratio, _, time_taken = race(partial(unchecked, dirichlet(), 10**6, "step"), dense)
     row(
-        "`leap` beside `step`, 10^12 episodes, (5, 3, 5)",
-        ">= 30,000",
-        f"{ratio * 1e5:,.0f}",
+        "`leap` beside `step`, 10^12 episodes, (5, 3, 5), speed",
+        f"{ratio * 1e6:,.0f}",
         f"{time_taken:.2f} s",
     )
-    ratio, *_ = race(partial(unchecked, work.rarely_reached(), 10**12, "leap"), dense, 5)
-    row("`leap`, states reached with 10^-6, beside dense", "<= 3", f"{ratio:.2f}")
-    ratio, *_ = race(partial(unchecked, dirichlet(), 10**15, "leap"), dense, 5)
-    row("`leap`, 10^15 beside 10^12 episodes", "<= 2", f"{ratio:.2f}")
+    ratio, *_ = race(partial(unchecked, work.rarely_reached(), 10**12, "leap"), dense)
+    row("`leap`, states reached with 10^-6, beside dense", f"{ratio:.2f}")
+    ratio, *_ = race(partial(unchecked, dirichlet(), 10**15, "leap"), dense)
+    row("`leap`, 10^15 beside 10^12 episodes", f"{ratio:.2f}")
+    scratch = load(f"{ROOT}/examples/from_scratch.py:Agent")
+    ratio, *_ = race(partial(unchecked, dirichlet(), 10**12, "leap", scratch), dense)
+    row("`leap`, examples/from_scratch.py beside the reference, 10^12 episodes", f"{ratio:.2f}")
+
+
+def wide():
+    large, small = (partial(unchecked, dirichlet(S, 3, 5), 10**12, "leap") for S in (40, 10))
+    ratio, time_taken, _ = race(large, small, 1)
+    row(
+        "`leap`, (40, 3, 5) beside (10, 3, 5), 10^12 episodes",
+        f"{ratio:.1f}",
+        f"{time_taken:.0f} s",
+    )
 
 
 def auto():
     worst = 1
     for sizes, lengths in (
-        ((2, 2, 2), (4, 5, 6, 7)),
+        ((2, 2, 2), (5, 6, 7)),
         ((5, 3, 5), (5, 6, 7)),
-        ((10, 5, 10), (6, 7, 7.7)),
+        ((10, 5, 10), (6, 7)),
     ):
         for power in lengths:
             mdp, episodes = dirichlet(*sizes), int(10**power)
@@ -123,7 +154,7 @@ def auto():
                     1,
                 )[0],
             )
-    row("`auto` beside the faster engine, worst of 10 sizes", "1", f"{worst:.2f}")
+    row("`auto` beside the faster engine, worst of 8 sizes", f"{worst:.2f}")
 
 
 def solver():
@@ -135,7 +166,6 @@ def solver():
     ratio, *_ = race(partial(backward_induction, theirs, 100), partial(ucbadv.solve, mdp), 21)
     row(
         "`solve` beside QuantEcon, (500, 6, 100), speed",
-        ">= 1",
         f"{ratio:.2f}",
         f"values differ by {gap:.0e}",
     )
@@ -151,14 +181,13 @@ def commands():
     ucbadv_command = partial(command, "-m", "invariants")
     row(
         "`ucbadv check`",
-        "about 20 s",
-        f"{seconds(partial(ucbadv_command, 'check', '--seed', '0')):.0f} s",
+        f"{seconds(partial(ucbadv_command, 'check', '--seed', '0'), time.perf_counter):.0f} s",
     )
     fuzz = (
         "fuzz",
         "examples/from_scratch.py:Agent",
         "--time",
-        "2m",
+        "1m",
         "--seed",
         "0",
         "--json",
@@ -166,8 +195,7 @@ def commands():
     )
     one, two = (json.loads(ucbadv_command(*fuzz, workers))["cases"] for workers in "12")
     row(
-        "`fuzz` cases in 2 minutes, 2 workers beside 1",
-        ">= 1.8",
+        "`fuzz` cases in a minute, 2 workers beside 1",
         f"{two / one:.2f}",
         f"{two:,} and {one:,}",
     )
@@ -178,27 +206,25 @@ def memory():
         report = "; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
         return int(command("-c", f"from benchmarks.workloads import *; {code}{report}")) / 1024
 
-    for engine, episodes in ("leap", 10**12), ("step", 2 * 10**7), ("python", 10**5):
+    for engine, episodes in ("leap", 10**12), ("step", 2 * 10**6), ("python", 10**4):
         usual, tenfold = (
             peak(f"checked(dirichlet(), {n}, {engine!r})") for n in (episodes, 10 * episodes)
         )
         row(
             f"peak memory on `{engine}`, {episodes:.0e} episodes and ten times that",
-            "flat, < 300 MB",
             f"{usual:.0f}, {tenfold:.0f} MB",
         )
     taxi = "m = ucbadv.from_gymnasium('Taxi-v4', 200); ucbadv.solve(m); unchecked(m, 10**4, 'auto')"
-    row("peak memory, Taxi at H = 200, solved and run", "< 500 MB", f"{peak(taxi):.0f} MB")
+    row("peak memory, Taxi at H = 200, solved and run", f"{peak(taxi):.0f} MB")
 
 
 def rlberry(python):
     theirs = float(command("benchmarks/rlberry_speed.py", python=python).split()[-1])
-    for agent, episodes, target in ("ucb-advantage", 10**7, ">= 3,000"), ("ucbvi", 10**6, ""):
+    for agent, episodes in ("ucb-advantage", 10**7), ("ucbvi", 10**6):
         run = partial(unchecked, dirichlet(), episodes, "step", load(agent))
         ours = 5 * episodes / np.median([seconds(run) for _ in range(3)])
         row(
             f"{agent} on `step` beside rlberry's UCBVI, (5, 3, 5)",
-            target,
             f"{ours / theirs:,.0f}",
             f"{ours:.2g} and {theirs:.2g} steps/s",
         )
@@ -210,9 +236,10 @@ def main(
 ):
     for engine in "python", "step", "leap":  # compile
         unchecked(dirichlet(), 100, engine)
+    unchecked(dirichlet(), 100, "step", load("ucb-hoeffding"))
     work.sampling_only(dirichlet(), 1)
-    print("| work | target | measured | |\n|---|---|--:|---|")
-    for section in step, claims, leap, auto, solver, commands, memory:
+    print("| work | measured | |\n|---|--:|---|")
+    for section in compiling, step, claims, plain, leap, wide, auto, solver, commands, memory:
         if not sections or section.__name__ in sections:
             section()
     if rlberry_python:

@@ -1,6 +1,8 @@
 """What the benchmarks time."""
 
 from bisect import bisect_right
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numba
 import numpy as np
@@ -8,10 +10,22 @@ import numpy as np
 import ucbadv
 from invariants.search.case import Case
 from invariants.search.play import play
+from invariants.target.assumptions import assumptions_of
+from invariants.target.loading import load
 from invariants.target.subject import subject_of
+from ucbadv.engines.choice import engine_class
 from ucbadv.engines.law import law_of
-from ucbadv.engines.regret import Score
 from ucbadv.engines.step_loop import draw_successor
+
+_FOLDER = TemporaryDirectory()
+
+
+def tutorial_agent():
+    """The class in docs/tutorial.md. It is compiled from its source, so that needs a file."""
+    page = (Path(__file__).parents[1] / "docs/tutorial.md").read_text()
+    path = Path(_FOLDER.name) / "mine.py"
+    path.write_text(page[page.index("# mine.py") :].partition("```")[0])
+    return load(f"{path}:Agent")
 
 
 def dirichlet(S=5, A=3, H=5):
@@ -33,16 +47,22 @@ def stationary(S=500, A=6, H=100):
 
 
 def unchecked(mdp, episodes, engine, factory=ucbadv.UCBAdvantage):
-    agent = factory(Case(mdp, episodes, 0.1).problem)
+    agent = factory(assumptions_of(factory).told(Case(mdp, episodes, 0.1).problem, mdp))
     return ucbadv.run(agent, mdp, episodes, seed=0, engine=engine)
 
 
-def checked(mdp, episodes, engine, factory=ucbadv.UCBAdvantage, claims=None, scored=True):
-    """With every claim on and, like `unchecked`, with exact regret unless `scored` is off."""
-    subject = subject_of(factory, claims, timeout=600)
-    on_frames = Score(mdp).add if scored else lambda frames: None
+def unwatched(mdp, episodes, engine, factory=ucbadv.UCBAdvantage):
+    """With no claims and no regret, so with as few frames as the engine can take."""
+    agent = factory(Case(mdp, episodes, 0.1).problem)
+    for _ in engine_class(engine, agent)(agent, mdp, 0, safe_ranges={}).advance(episodes):
+        pass
+
+
+def checked(mdp, episodes, engine, factory=ucbadv.UCBAdvantage):
+    """With every claim on, as in a check."""
+    subject = subject_of(factory, None, timeout=600)
     case = Case(mdp, episodes, 0.1, engine=engine)
-    outcome = play(subject, case, subject.claims, on_frames=on_frames)
+    outcome = play(subject, case, subject.claims)
     assert outcome.episodes == episodes
     assert not outcome.violations
     return outcome

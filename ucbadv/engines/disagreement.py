@@ -1,4 +1,4 @@
-"""Telling whether compiled code and plain Python have come to the same state."""
+"""Holding compiled code against plain Python: where in a run, and what counts as a difference."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,6 +7,36 @@ import numpy as np
 
 from ucbadv.errors import InputError
 from ucbadv.mdp import MDP
+
+#: A plain step costs some 200 compiled ones, so playing one in this many again costs 2%.
+SHARE = 10_000
+#: The least and the most steps in a stretch.
+SHORTEST, LONGEST = 24, 4096
+#: Setting a stretch up costs as much as some 30,000 compiled steps, so they keep this far apart.
+APART = 2**19
+
+
+class Stretches:
+    """Which episodes are played again: the first, some ever further apart, and the last."""
+
+    def __init__(self, horizon: int) -> None:
+        self._horizon = horizon
+        #: The episode at which the latest stretch ended, and from which the next may begin.
+        self.latest, self.due = 0, APART // horizon
+
+    def begin(self, episode: int) -> int:
+        """Begin one here, and return where it ends."""
+        self.due = max(self.due, 4 * episode)
+        return episode + self._length(episode)
+
+    def start_of_last(self, end: int) -> int:
+        """Where the stretch begins that ends at `end`. That is `end` if one was played lately."""
+        lately = end < 4 * self.latest and (end - self.latest) * self._horizon < APART
+        return end if lately else end - self._length(end)
+
+    def _length(self, episode: int) -> int:
+        steps = (episode - self.latest) * self._horizon // SHARE
+        return max(1, min(max(steps, SHORTEST), LONGEST) // self._horizon)
 
 
 class Disagreement(InputError):

@@ -13,11 +13,11 @@ from ucbadv.arrays import Floats
 from ucbadv.engines import step_batch
 from ucbadv.engines import step_loop as loop
 from ucbadv.engines.compiler.build import compiled
-from ucbadv.engines.compiler.program import Program, program_for
+from ucbadv.engines.compiler.program import program_for
 from ucbadv.engines.compiler.saved import Saved
 from ucbadv.engines.compiler.sources import Declined
 from ucbadv.engines.compiler.state import address
-from ucbadv.engines.disagreement import Disagreement, first_difference
+from ucbadv.engines.disagreement import SHARE, Disagreement, Stretches, first_difference
 from ucbadv.engines.law import Law
 from ucbadv.engines.pair import path_to
 from ucbadv.engines.python import PythonEngine
@@ -26,12 +26,6 @@ from ucbadv.mdp import MDP, compact
 
 Stacks = dict[str, np.ndarray]
 
-#: A plain step costs some 200 compiled ones, so playing one in this many again costs 2%.
-VERIFIED_SHARE = 10_000
-#: The least and the most steps in one stretch that is played again.
-STRETCH = 24, 4096
-#: A stretch begins at the first change of a table after this many steps, then 4 times as many...
-FIRST_LATE_STRETCH = 2**18
 #: The steps that plain Python plays when compiled code gives up, and how many it may in all.
 HANDED_OVER, MOST_HANDED_OVER = 128, 2**14
 
@@ -64,8 +58,8 @@ class StepEngine(PythonEngine):
         self._greedy_so_far, self._greedy_choices = self.safe_ranges is not None, 0
         #: Why the loop stopped in each episode that was undone and is still to be played.
         self._stops: dict[int, int] = {}
-        self._plain_until = self._handed_over = self._verified_at = 0
-        self._next_stretch = FIRST_LATE_STRETCH // mdp.horizon
+        self._plain_until = self._handed_over = 0
+        self._stretches = Stretches(mdp.horizon)
 
     @cached_property
     def _watch(self) -> step_batch.Watch:
@@ -75,11 +69,6 @@ class StepEngine(PythonEngine):
     @cached_property
     def _rewards(self) -> Floats:
         return compact(self.mdp.rewards).flatten()
-
-    def _program(self) -> tuple[Program, list[Any]]:
-        """Looked up for every batch, since the agent or a global may have been changed."""
-        tables = self._watch.shapes.items()
-        return program_for(self.agent, tuple((path_to(self.agent, n), len(s)) for n, s in tables))
 
     def _snapshot(self) -> dict[str, Any]:
         extra = {"skipped": False, "greedy_choices": 0} if self.safe_ranges is not None else {}
@@ -109,7 +98,7 @@ class StepEngine(PythonEngine):
 
     def _hand_over(self, reason: str) -> None:
         self._handed_over += HANDED_OVER
-        allowed = MOST_HANDED_OVER + self.episode * self.mdp.horizon // VERIFIED_SHARE
+        allowed = MOST_HANDED_OVER + self.episode * self.mdp.horizon // SHARE
         if self.verify and self._handed_over > allowed:
             raise Disagreement.at(self.episode + 1, f"plain Python is needed too often ({reason})")
         self._plain_until = self.episode + max(1, HANDED_OVER // self.mdp.horizon)
@@ -117,40 +106,35 @@ class StepEngine(PythonEngine):
     def _next_batch(self, end: int, law: Law) -> Stacks | None:
         """None if the batch was undone, or left to plain Python."""
         self._stops = {at: why for at, why in self._stops.items() if at >= self.episode}
-        reason, H = self._stops.pop(self.episode, None), self.mdp.horizon
-        stop = min([end, *self._stops])
+        reason = self._stops.pop(self.episode, None)
         if reason == loop.GAVE_UP:
             self._hand_over("compiled code divides by 0, passes 64 bits, or loops for very long")
             return None
+        now, stop = self._moment(), min([end, *self._stops])
         if reason == loop.NOT_GREEDY:
             self._greedy_so_far = False
-            return self._compiled(self.episode + 1, law, wanted=loop.CHANGED)
+            return self._compiled(now, self.episode + 1, law, wanted=loop.CHANGED)
         if not self.verify:
-            return self._compiled(stop, law)
-
-        def stretch(until: int) -> int:
-            steps = (until - self._verified_at) * H // VERIFIED_SHARE
-            return max(1, min(max(steps, STRETCH[0]), STRETCH[1]) // H)
-
-        if self.episode >= end - stretch(end):
-            return self._verified(stop, law)
-        if self.episode == 0 or reason == loop.FOUND_CHANGE:
-            self._next_stretch = max(self._next_stretch, 4 * self.episode)
-            return self._verified(min(stop, self.episode + stretch(self.episode)), law)
-        stop = min(stop, end - stretch(end))
+            return self._compiled(now, stop, law)
+        stretches, episode = self._stretches, self.episode
+        last = stretches.start_of_last(end)
+        if episode >= last:
+            return self._verified(now, stop, law)
+        if episode == 0 or reason == loop.FOUND_CHANGE:
+            return self._verified(now, min(stop, stretches.begin(episode)), law)
         if self._stops:
-            return self._compiled(stop, law)
-        if self.episode < self._next_stretch:
-            return self._compiled(min(stop, self._next_stretch), law)
+            return self._compiled(now, min(stop, last), law)
+        if episode < stretches.due:
+            return self._compiled(now, min(last, stretches.due), law)
         # An agent may update rarely, so wait for an update. What is undone then must be short.
-        return self._compiled(min(stop, self.episode * 17 // 16 + 1), law, stop_at_change=True)
+        return self._compiled(now, min(last, episode * 17 // 16 + 1), law, stop_at_change=True)
 
     def _compiled(
-        self, stop: int, law: Law, wanted: int = 0, stop_at_change: bool = False
+        self, now: Moment, stop: int, law: Law, wanted: int = 0, stop_at_change: bool = False
     ) -> Stacks | None:
         """Play one batch. If the loop stops inside an episode, undo it, and note where and why."""
-        program, values = self._program()
-        code, before = compiled(program), self._moment(program, values)
+        program, values = now.agent.program, now.agent.values
+        code = compiled(program)
         memory, arrays = step_batch.load(program, code, values, self._watch)
         for array, (name, shape) in zip(arrays, self._watch.shapes.items(), strict=True):
             if array.shape != shape:  # the loop would read it blindly
@@ -176,7 +160,7 @@ class StepEngine(PythonEngine):
         )
         memory.write_back(values)
         if reason != loop.FINISHED:
-            self._go_back(before)
+            self._go_back(now)
             self._stops[episode] = reason
             return None
         stacks = step_batch.frames_of(room, taken, self._watch)
@@ -190,24 +174,23 @@ class StepEngine(PythonEngine):
             self._greedy_choices, self._next_sample = stacks["greedy_choices"][-1], next_sample
         return stacks
 
-    def _verified(self, stop: int, law: Law) -> Stacks | None:
+    def _verified(self, start: Moment, stop: int, law: Law) -> Stacks | None:
         """Play one batch, and then again through the agent's plain methods."""
-        start = self._moment(*self._program())
-        if not (stacks := self._compiled(stop, law)):
+        if not (stacks := self._compiled(start, stop, law)):
             return None
-        finish = self._moment(*self._program())
+        finish = self._moment()
         if self._plain_differs(start, finish, law):
             # Rounding adds up and can tip a tie, so only a difference within one episode counts.
             for episode in range(start.engine["episode"], finish.engine["episode"]):
                 self._go_back(start)
-                self._compiled(episode + 1, law)
-                after = self._moment(*self._program())
+                self._compiled(start, episode + 1, law)
+                after = self._moment()
                 if difference := self._plain_differs(start, after, law):
                     self._go_back(start)
                     raise Disagreement.at(episode + 1, difference)
                 start = after
         self._go_back(finish)
-        self._verified_at = self.episode
+        self._stretches.latest = self.episode
         return stacks
 
     def _plain_differs(self, start: Moment, finish: Moment, law: Law) -> str | None:
@@ -215,7 +198,7 @@ class StepEngine(PythonEngine):
         try:
             while self.episode < finish.engine["episode"] and not self._error:
                 self._plain(finish.engine["episode"], law)
-            plain = self._moment(*self._program())
+            plain = self._moment()
         except Exception as error:
             self._error = error
         if failure := self._error:
@@ -227,12 +210,14 @@ class StepEngine(PythonEngine):
         )
         return first_difference(fast, slow, self.mdp)
 
-    def _moment(self, program: Program, values: list[Any]) -> Moment:
+    def _moment(self) -> Moment:
+        """The agent is looked at afresh, since it or a global may have been changed."""
+        tables = tuple((path_to(self.agent, n), len(s)) for n, s in self._watch.shapes.items())
         # Of these, only `last_action` is ever changed in place.
         names = "episode log_weight visits action_switches _greedy_choices _next_sample"
         own = {name: getattr(self, name) for name in names.split()}
         own["last_action"] = self.last_action.copy()
-        return Moment(Saved(program, values), self.rng.bit_generator.state, own)
+        return Moment(Saved(*program_for(self.agent, tables)), self.rng.bit_generator.state, own)
 
     def _go_back(self, moment: Moment) -> None:
         moment.agent.restore()

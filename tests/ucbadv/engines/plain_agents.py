@@ -122,9 +122,7 @@ class Faulty(Learner):
                 self.spare[0] += 1
         elif fault == 9:
             self.spare[0] = self.big + self.big
-        elif fault == 10:
-            self.spare[0] = self.big * 4
-        elif fault == 11 and self.episode == self.start:
+        elif fault == 10 or (fault == 11 and self.episode == self.start):
             self.spare[0] = self.big * 4
         elif fault == 12 and self.episode - self.start < 2 and h == 0:
             self.q.T[0, (s + 1) % self.S, 0] += 9 if self.episode > self.start else -9

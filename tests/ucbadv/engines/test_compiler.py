@@ -98,7 +98,7 @@ PARTS = {
         "min(self.v[h].min(), SCALE) / n_stage + 0 * self.urgency",
     ],
     "rule": [
-        "next_stage_length(self, length): return super().next_stage_length(length) + self.calls % 2",
+        "next_stage_length(self, n): return super().next_stage_length(n) + self.calls % 2",
         "next_reference_visit(self, visits): return 2 ** int(math.log2(visits + 1) + 1)",
         "next_reference_visit(self, visits): return 9 if self.v.sum() < 15 else 30",
         "advantage_bonus(self, *given): return SCALE * super().advantage_bonus(*given)",

@@ -180,12 +180,12 @@ def test_verifying_is_cheap_and_leaves_the_run_as_it_was():
 
 
 @pytest.mark.parametrize(
-    ("start", "found"), [(2, range(2, 3)), (50_000, range(50_000, 200_000)), (300_000, [300_000])]
+    ("start", "found"), [(2, range(2, 3)), (50_000, range(50_000, 200_000)), (400_000, [400_000])]
 )
 def test_a_sum_that_wraps_is_caught_early_late_and_last(start, found):
     engine = player("step", Faulty(PROBLEM, "wrapping sum", start), verify=True, safe_ranges={})
     with pytest.raises(Disagreement, match=r"spare\[0\] is -9.2\S+ compiled and 9.2") as caught:
-        film(engine, 300_000)
+        film(engine, 400_000)
     assert int(str(caught.value).split()[2].replace(",", "")) in found
 
 

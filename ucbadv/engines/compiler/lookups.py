@@ -18,7 +18,7 @@ NUMBERS = ("bool", "int", "float")
 #: Values that are settled before compiling, so that only the branch they choose must compile.
 SETTINGS = (str, Enum, type(None))
 _DTYPES = {np.dtype(code) for code in "? i1 i2 i4 i8 u1 u2 u4 f4 f8".split()}  # noqa: SIM905
-_NUMPY_FUNCTIONS = (np.ufunc, type(np.sum))
+_BY_VALUE = *SETTINGS, ModuleType, BuiltinFunctionType, np.ufunc, type(np.sum)
 
 
 class ArrayKind(NamedTuple):
@@ -37,11 +37,11 @@ def kind_of(value: object) -> Kind | None:
         flags = value.flags
         if value.dtype in _DTYPES and value.ndim and flags.aligned:
             return ArrayKind(value.dtype, value.ndim, flags.c_contiguous, flags.writeable)
-    elif isinstance(value, float | np.float32):
+    elif isinstance(value, (float, np.float32)):
         return "float"
-    elif isinstance(value, bool | np.bool_):
+    elif isinstance(value, (bool, np.bool_)):
         return "bool"
-    elif isinstance(value, int | np.integer):
+    elif isinstance(value, (int, np.integer)):
         if -(2**63) <= value < 2**63:
             return "int"
         # A threshold such as the proof's n0 compares and divides just as well as a float.
@@ -115,7 +115,7 @@ def _mark(value: object) -> object:
         return kind
     if isinstance(value, FunctionType):
         return value.__code__
-    if isinstance(value, (*SETTINGS, ModuleType, BuiltinFunctionType, *_NUMPY_FUNCTIONS)):
+    if isinstance(value, _BY_VALUE):
         return (value,)
     if isinstance(value, tuple):
         return tuple, len(value)
@@ -123,7 +123,7 @@ def _mark(value: object) -> object:
         return (value,) if value.__module__ in ("builtins", "numpy") else object
     if isinstance(value, partial):
         return partial, tuple(value.keywords)
-    return type(value) if isinstance(value, MethodType | property | dict) else object
+    return type(value) if isinstance(value, (MethodType, property, dict)) else object
 
 
 def _marks(values: list[Any]) -> list[object]:

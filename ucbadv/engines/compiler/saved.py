@@ -12,7 +12,7 @@ class Saved:
     """It is put back in place, so that arrays which share memory go on sharing it."""
 
     def __init__(self, program: Program, values: list[Any]) -> None:
-        self._program, self._values = program, values
+        self.program, self.values = program, values
         self._copies = {
             field.place: _copy(values[field.place])
             for field in program.fields
@@ -20,21 +20,21 @@ class Saved:
         }
 
     def restore(self) -> None:
-        for field in self._program.fields:
+        for field in self.program.fields:
             if field.place is None:
                 continue
-            value, copy = self._values[field.place], self._copies[field.place]
+            value, copy = self.values[field.place], self._copies[field.place]
             if isinstance(value, np.random.Generator):
                 value.bit_generator.state = copy
             elif copy is not value:
                 np.copyto(value, copy)
             if field.home:
-                setattr(self._values[field.home[0]], field.home[1], value)
+                setattr(self.values[field.home[0]], field.home[1], value)
 
     def entries(self) -> Iterator[tuple[str, Any]]:
         """Each attribute's name, and what it held."""
         for place, copy in self._copies.items():
-            yield self._program.lookups.name(place), copy
+            yield self.program.lookups.name(place), copy
 
 
 def _copy(value: Any) -> Any:
