@@ -73,16 +73,20 @@ def test_impossible_options_are_refused(build, options, message):
         build(**options)
 
 
+# Refined UCBVI assumes a stationary MDP, which those of the hard family are not.
+RIVALS = [name for name in AGENTS if name not in ("ucb-advantage", "ucbvi-refined")]
+
+
 @pytest.mark.parametrize("constants", [{}, {"iota": 0.001}])
-@pytest.mark.parametrize("name", [name for name in AGENTS if name != "ucbvi-refined"])
+@pytest.mark.parametrize(
+    "name", ["ucb-advantage", *(pytest.param(name, marks=pytest.mark.campaign) for name in RIVALS)]
+)
 def test_mean_regret_on_the_hard_family_respects_its_lower_bound(name, constants):
-    """Refined UCBVI is left out: it assumes a stationary MDP, which these are not."""
     K, regrets = 2000, []
     for run in range(32):
         mdp = mdps.hard(gap=mdps.hard_gap(K), instance=run % 8)
-        regrets.append(
-            ucbadv.run(AGENTS[name](problem_for(mdp, K), **constants), mdp, K, seed=run).regret
-        )
+        agent = AGENTS[name](problem_for(mdp, K), **constants)
+        regrets.append(ucbadv.run(agent, mdp, K, seed=run, engine="step").regret)
     assert (
         math.sqrt(6**3 * 6 * 2 * K) / (48 * math.sqrt(6))
         <= np.mean(regrets)
