@@ -7,6 +7,7 @@ number of those that left by the j-th entry of the row that the policy picks the
 import math
 
 import numpy as np
+from numba.typed import List
 from numpy.random import Generator
 
 from ucbadv.arrays import Floats, Ints
@@ -18,55 +19,83 @@ Block = tuple[Ints, Ints]
 
 
 @kernel()
+def in_list(rng: Generator) -> list[Generator]:
+    """The same generator. To take in a bare one, numba needs a tenth of a leap's time."""
+    rngs = List()
+    rngs.append(rng)
+    return rngs
+
+
+@kernel()
 def leap_to_trigger(
-    rng: Generator, law: Law, initial: Floats, policy: Ints, budget: Ints, limit: int
+    rngs: list[Generator], law: Law, initial: Floats, policy: Ints, budget: Ints, limit: int
 ) -> tuple[int, Ints, Ints]:
     """Play until some (h, s) has had `budget[h, s]` visits, or for `limit` episodes.
 
     Returns the number of episodes, the rows [h, s, a, next state, count] of all but the last,
     and the last as a path [s0, a0, s1, ..., sH].
+    """
+    rows, reach, held = lay_out(law, initial, policy)
+    n, kept, last = close_in(rngs[0], law, rows, reach, budget, limit, held, np.int64(0))
+    return n + 1, as_rows(law, rows, policy, kept[1]), as_path(law, rows, policy, last)
+
+
+@kernel()
+def lay_out(law: Law, initial: Floats, policy: Ints) -> tuple[Ints, Floats, Block]:
+    """The law's row at each (h, s), the chance of getting there, and an empty block."""
+    H, S = policy.shape
+    rows, width = np.empty((H, S), np.int64), 1
+    for h in range(H):
+        for s in range(S):
+            rows[h, s] = row = law.first_row[h] + s * law.n_actions + policy[h, s]
+            width = max(width, law.offset[row + 1] - law.offset[row])
+    return rows, _reach(law, rows, initial), empty_block(H, S, width)
+
+
+@kernel()
+def close_in(
+    rng: Generator,
+    law: Law,
+    rows: Ints,
+    reach: Floats,
+    budget: Ints,
+    limit: int,
+    held: Block,
+    n_held: int,
+) -> tuple[int, Block, Block]:
+    """The number of episodes before the last, their block, and the last one's block.
 
     A drawn block that stays within budget is kept. One that does not is never drawn again,
     which would bias the run against early triggers: it is split, conditionally on its counts,
     until the first trigger stands alone. What came after that is dropped unseen.
+
+    `held` is known to contain the last episode, unless `n_held` is 0.
     """
-    H, S = policy.shape
-    rows = np.empty((H, S), np.int64)
-    for h in range(H):
-        for s in range(S):
-            rows[h, s] = law.first_row[h] + s * law.n_actions + policy[h, s]
-    reach = _reach(law, rows, initial)
-    width = 1
-    for row in rows.flat:
-        width = max(width, law.offset[row + 1] - law.offset[row])
-    kept, part, held = _empty(H, S, width), _empty(H, S, width), _empty(H, S, width)
-    left = budget.copy()
-    n_kept = n_held = 0  # `held` is known to contain the last episode, unless n_held is 0
+    H, S, width = held[1].shape
+    kept, part = empty_block(H, S, width), empty_block(H, S, width)
+    left, n_kept = budget.copy(), 0
     while n_held != 1:
         if n_held:
             size = _aim(left, held[0] / n_held, n_held - 1)
         else:
             size = _aim(left, reach, limit - n_kept - 1)
-        _fill(rng, law, rows, initial, size, held, n_held > 0, part)
-        if n_kept + size == limit or _overspends(part[0], left):
+        _fill(rng, law, rows, reach[0], size, held, n_held > 0, part)
+        if n_kept + size == limit or overspends(part[0], left):
             held, part, n_held = part, held, size
         else:
             n_kept += size
             _add(left, part[0], -1)
+            _add(kept[0], part[0], 1)
             _add(kept[1], part[1], 1)
             if n_held:
                 n_held -= size
                 _add(held[0], part[0], -1)
                 _add(held[1], part[1], -1)
-    last = _as_rows(law, rows, policy, held[1])
-    path = np.empty(2 * H + 1, np.int64)
-    for h in range(H):
-        path[2 * h], path[2 * h + 1], path[2 * h + 2] = last[h, 1], last[h, 2], last[h, 3]
-    return n_kept + 1, _as_rows(law, rows, policy, kept[1]), path
+    return n_kept, kept, held
 
 
 @kernel()
-def _empty(H: int, S: int, width: int) -> Block:
+def empty_block(H: int, S: int, width: int) -> Block:
     return np.zeros((H, S), np.int64), np.zeros((H, S, width), np.int64)
 
 
@@ -77,7 +106,7 @@ def _add(total: Ints, counts: Ints, sign: int) -> None:
 
 
 @kernel(_nrt=False)
-def _overspends(arrivals: Ints, left: Ints) -> bool:
+def overspends(arrivals: Ints, left: Ints) -> bool:
     spent = False
     for i in range(left.size):
         spent |= bool(arrivals.flat[i] >= left.flat[i])
@@ -131,14 +160,24 @@ def _fill(
     whatever happened at earlier steps, so any share of them is hypergeometric.
     """
     arrivals, moves = out
-    H, S = rows.shape
     arrivals[:] = 0
     moves[:] = 0
     if splitting:
         subsample(rng, size, source[0][0], arrivals[0])
     else:
         multinomial(rng, size, initial, arrivals[0])
-    for h in range(H):
+    if moves.size:  # else only the states of one step are wanted
+        move_on(rng, law, rows, 0, source, splitting, out)
+
+
+@kernel(_nrt=False)
+def move_on(
+    rng: Generator, law: Law, rows: Ints, step: int, source: Block, splitting: bool, out: Block
+) -> None:
+    """Draw the moves from this step on."""
+    arrivals, moves = out
+    H, S = rows.shape
+    for h in range(step, H):
         for s in range(S):
             if arrivals[h, s] == 0:
                 continue
@@ -153,7 +192,7 @@ def _fill(
 
 
 @kernel()
-def _as_rows(law: Law, rows: Ints, policy: Ints, moves: Ints) -> Ints:
+def as_rows(law: Law, rows: Ints, policy: Ints, moves: Ints) -> Ints:
     table = np.empty((moves.size, 5), np.int64)
     n = 0
     for h, s, j in np.ndindex(moves.shape):
@@ -162,6 +201,14 @@ def _as_rows(law: Law, rows: Ints, policy: Ints, moves: Ints) -> Ints:
             table[n, 3], table[n, 4] = law.successor[law.offset[rows[h, s]] + j], moves[h, s, j]
             n += 1
     return table[:n]
+
+
+@kernel()
+def as_path(law: Law, rows: Ints, policy: Ints, episode: Block) -> Ints:
+    moves, path = as_rows(law, rows, policy, episode[1]), np.empty(2 * len(rows) + 1, np.int64)
+    for h in range(len(rows)):
+        path[2 * h], path[2 * h + 1], path[2 * h + 2] = moves[h, 1], moves[h, 2], moves[h, 3]
+    return path
 
 
 @kernel(_nrt=False)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ucbadv.arrays import Floats, Ints
-from ucbadv.engines import blocks
+from ucbadv.engines import blocks, wide_blocks
 from ucbadv.engines.base import Engine
 from ucbadv.engines.law import Law
 from ucbadv.engines.leap_calls import Calls, Plan, unsteady_act
@@ -33,6 +33,7 @@ class LeapEngine(Engine):
     def __init__(self, agent: Any, mdp: MDP, seed: int, **options: Any) -> None:
         super().__init__(agent, mdp, seed, **options)
         self.leaps = 0
+        self._rngs = blocks.in_list(self.rng)
         self._members = [Calls(member, mdp) for member in members(agent)]
         self._initial = mdp.initial.copy()
         self._first_states = np.flatnonzero(mdp.initial).tolist()
@@ -67,8 +68,8 @@ class LeapEngine(Engine):
         for member in self._members:
             member.tighten(budget, self._plan)
         initial, limit = self._next_starts(end)
-        episodes, counts, drawn = self._scripted(budget, limit) or blocks.leap_to_trigger(
-            self.rng, law, initial, self._policy, budget, limit
+        episodes, counts, drawn = self._scripted(budget, limit) or self._draw(
+            self._rngs, law, initial, self._policy, budget, limit
         )
         path = drawn.tolist()
         if self.transcript is not None:
@@ -98,6 +99,7 @@ class LeapEngine(Engine):
         """Ask for the action at each (h, s) that the actions before it can lead to."""
         if law is not self._law:
             self._law, self._successors = law, {}
+            self._draw = (wide_blocks if wide_blocks.is_wide(law) else blocks).leap_to_trigger
         act, entries, layer = self._members[0].act, [], set(self._first_states)
         for h in range(self.mdp.horizon):
             states, layer = layer, set()

@@ -60,7 +60,7 @@ class Trials:
         trial = Trial(self._calls, self._code, leap, stretch)
         with suppress(NoCopy):
             trial.run(self._leads)
-        per_copy = 300 + 3 * len(leap.counts) + sum(map(_cost_to_copy, parts(self._agent)))
+        per_copy = 550 + 4 * len(leap.counts) + sum(map(_cost_to_copy, parts(self._agent)))
         self._cost = trial.copies * per_copy
         self._credit -= self._cost
         self._plain_steps += trial.plain_steps
@@ -75,4 +75,4 @@ def _cost_to_copy(part: Any) -> float:
     """Rough microseconds to copy it and compare the copy."""
     if isinstance(part, np.ndarray):
         return 12 + part.size / 200
-    return 4 + 1.5 * len(part) if isinstance(part, dict | list | tuple) else 35
+    return 4 + 1.5 * len(part) if isinstance(part, dict | list | tuple) else 20

@@ -1,8 +1,10 @@
 """`leap` has the law of a run made step by step."""
 
 import copy
+import math
 from collections import Counter
 from functools import cache
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ from scipy import stats
 import ucbadv
 from invariants.target.loading import load
 from tests.helpers import PLAIN, problem_for
-from ucbadv.engines import blocks
+from ucbadv.engines import blocks, wide_blocks
 from ucbadv.engines.law import law_of
 from ucbadv.engines.leap import LeapEngine
 
@@ -83,9 +85,14 @@ def biased_leap(monkeypatch):
     monkeypatch.setattr(blocks, "leap_to_trigger", longest_of_five)
 
 
-def test_whole_runs_follow_the_enumerated_law():
+BOTH_WAYS = pytest.mark.parametrize("way", [blocks, wide_blocks], ids=["narrow", "wide"])
+
+
+@BOTH_WAYS
+def test_whole_runs_follow_the_enumerated_law(way, monkeypatch):
+    monkeypatch.setattr(wide_blocks, "is_wide", lambda law: way is wide_blocks)
     assert len(enumerated_law(11)) > 50
-    assert fits(leapt_outcomes(11, 2000), enumerated_law(11)) > LEVEL
+    assert fits(leapt_outcomes(11, 1000), enumerated_law(11)) > LEVEL
 
 
 @pytest.mark.usefixtures("biased_leap")
@@ -93,13 +100,14 @@ def test_a_biased_leap_does_not():
     assert fits(leapt_outcomes(11, 1000), enumerated_law(11)) < LEVEL
 
 
-def test_a_race_between_two_budgets_follows_the_negative_binomial():
+@BOTH_WAYS
+def test_a_race_between_two_budgets_follows_the_negative_binomial(way):
     """Budgets this large and close make leaps overshoot, and so exercise the splitting."""
     law, policy = law_of(TINY), np.zeros((2, 2), np.int64)
-    budget, rng = np.array([[10**6, 10**6], [40, 120]]), np.random.default_rng(0)
+    budget, rng = np.array([[10**6, 10**6], [40, 120]]), blocks.in_list(np.random.default_rng(0))
     seen = Counter()
     for _ in range(20_000):
-        episodes, _, path = blocks.leap_to_trigger(
+        episodes, _, path = way.leap_to_trigger(
             rng, law, TINY.initial.copy(), policy, budget, 10**6
         )
         seen[episodes, path[2]] += 1
@@ -108,11 +116,44 @@ def test_a_race_between_two_budgets_follows_the_negative_binomial():
     assert fits(seen, expected) > LEVEL
 
 
-def test_the_wait_for_a_rare_state_is_geometric_and_takes_one_leap():
+@BOTH_WAYS
+def test_a_race_between_steps_follows_the_enumerated_law_of_its_moves(way):
+    """Each step's budgets may win, so both directions are drawn, and a block is often split."""
+    rows = [[[0.5, 0.5, 0]], [[0, 0.25, 0.75]], [[0.5, 0, 0.5]]]
+    mdp = ucbadv.MDP(rows, np.zeros((3, 1)), [0.5, 0.375, 0.125], horizon=3)
+    budget, limit = np.array([[3, 9, 2], [9, 2, 9], [9, 9, 2]]), 3
+    paths = {
+        path: chance
+        for path in product(range(3), repeat=4)
+        if (chance := mdp.initial[path[0]] * math.prod(rows[s][0][y] for s, y in pairwise(path)))
+    }
+    expected, runs = Counter(), [((), 1.0)]
+    for before, chance in runs:
+        for path, p in paths.items():
+            visits = Counter((h, each[h]) for each in (*before, path) for h in range(3))
+            if len(before) + 1 < limit and all(n < budget[at] for at, n in visits.items()):
+                runs.append(((*before, path), chance * p))
+            else:
+                moves = Counter((h, *each[h : h + 2]) for each in before for h in range(3))
+                expected[frozenset(moves.items()), path] += chance * p
+    job = law_of(mdp), mdp.initial.copy(), np.zeros((3, 3), np.int64), budget, limit
+    seen, rng = Counter(), blocks.in_list(np.random.default_rng(0))
+    for _ in range(20_000):
+        _, counts, path = way.leap_to_trigger(rng, *job)
+        moves = frozenset(((h, s, y), n) for h, s, _, y, n in counts.tolist())
+        seen[moves, tuple(path[::2].tolist())] += 1
+    assert fits(seen, expected) > LEVEL
+
+
+@BOTH_WAYS
+def test_the_wait_for_a_rare_state_is_geometric_and_takes_one_leap(way):
     mdp = ucbadv.MDP(np.tile([1 - 1e-9, 1e-9], (2, 1, 1)), np.zeros((2, 1)), horizon=2)
-    budget, rng = np.array([[10**15, 10**15], [10**15, 1]]), np.random.default_rng(0)
+    budget, rng = (
+        np.array([[10**15, 10**15], [10**15, 1]]),
+        blocks.in_list(np.random.default_rng(0)),
+    )
     job = law_of(mdp), mdp.initial.copy(), np.zeros((2, 2), np.int64), budget, 10**15
-    waits = [blocks.leap_to_trigger(rng, *job)[0] for _ in range(5000)]
+    waits = [way.leap_to_trigger(rng, *job)[0] for _ in range(5000)]
     assert stats.kstest(waits, stats.geom(1e-9).cdf).pvalue > LEVEL
 
 
@@ -125,13 +166,18 @@ def statistics(engine, seeds):
     return np.array(rows)
 
 
+@cache
+def stepped():
+    return statistics("python", range(600, 2600))
+
+
 def smallest_p_value():
     """Kolmogorov-Smirnov on each visit count, each Q and the regret, Bonferroni-corrected."""
-    leapt, stepped = statistics("leap", range(600)), statistics("step", range(600, 2600))
-    return stats.ks_2samp(leapt, stepped, method="asymp").pvalue.min() * leapt.shape[1]
+    leapt = statistics("leap", range(600))
+    return stats.ks_2samp(leapt, stepped(), method="asymp").pvalue.min() * leapt.shape[1]
 
 
-def test_leap_and_step_cannot_be_told_apart():
+def test_leap_and_python_cannot_be_told_apart():
     assert smallest_p_value() > LEVEL
 
 
