@@ -21,7 +21,6 @@ from ucbadv.engines.disagreement import SHARE, Disagreement, Stretches, first_di
 from ucbadv.engines.law import Law
 from ucbadv.engines.pair import path_to
 from ucbadv.engines.python import PythonEngine
-from ucbadv.engines.tables import read_table
 from ucbadv.mdp import MDP, compact
 
 Stacks = dict[str, np.ndarray]
@@ -51,9 +50,11 @@ class StepEngine(PythonEngine):
 
     def __init__(self, agent: Any, mdp: MDP, seed: int, **options: Any) -> None:
         super().__init__(agent, mdp, seed, **options)
+        if not options.get("watch"):  # copying q into every frame would slow a run that is scored
+            self.watch = {}
         self._wanted = loop.OUTSIDE
         if self.safe_ranges is None:
-            self._wanted |= loop.CHANGED if options.get("watch") else loop.SWITCHED
+            self._wanted |= loop.CHANGED if self.watch else loop.SWITCHED
         self._next_sample = 0 if self.safe_ranges is not None else 2**63 - 1
         self._greedy_so_far, self._greedy_choices = self.safe_ranges is not None, 0
         #: Why the loop stopped in each episode that was undone and is still to be played.
@@ -64,7 +65,7 @@ class StepEngine(PythonEngine):
     @cached_property
     def _watch(self) -> step_batch.Watch:
         policy = {"policy": self.last_action.shape} if self._shows_policy else {}
-        return step_batch.Watch(self.watch | policy, self.safe_ranges or {})
+        return step_batch.Watch(self.visits.shape, self.watch | policy, self.safe_ranges or {})
 
     @cached_property
     def _rewards(self) -> Floats:
@@ -91,10 +92,14 @@ class StepEngine(PythonEngine):
         return stacks
 
     def _plain(self, end: int, law: Law) -> Stacks:
-        start = self.episode
-        stacks = super()._play(end, law)
+        start, watch = self.episode, self.watch
+        self.watch = watch or {"q": self.visits.shape}  # `python` reads the policy from it
+        try:
+            stacks = super()._play(end, law)
+        finally:
+            self.watch = watch
         self.verified_steps += (self.episode - start) * self.mdp.horizon
-        return stacks
+        return {name: stack for name, stack in stacks.items() if watch or name != "q"}
 
     def _hand_over(self, reason: str) -> None:
         self._handed_over += HANDED_OVER
@@ -136,23 +141,20 @@ class StepEngine(PythonEngine):
         program, values = now.agent.program, now.agent.values
         code = compiled(program)
         memory, arrays = step_batch.load(program, code, values, self._watch)
-        for array, (name, shape) in zip(arrays, self._watch.shapes.items(), strict=True):
-            if array.shape != shape:  # the loop would read it blindly
-                read_table(self.agent, name, shape)
         orders = loop.Orders(
             *code.addresses,
             address(memory.words),
             int(program.act_writes),
-            *step_batch.limits(code, self.mdp.transitions.size),
+            *step_batch.limits(code, values),
             stop,
             self._wanted | wanted,
             self._next_sample,
             int(self._greedy_so_far),
             int(stop_at_change),
         )
-        tables = self._watch.tables(arrays, self._last)
+        tables = self._watch.tables(arrays, self.agent)
         counts = step_batch.counts_of(self.visits, self.last_action, self.action_switches)
-        room = step_batch.empty_stacks(self.batch_frames + 2, tables, counts)
+        room = step_batch.empty_stacks(self.batch_frames + 2, self._watch, counts)
         starts = np.empty(0, np.int64) if self.starts is None else self.starts
         world = self.rng, law, self._rewards, starts
         reason, episode, taken, next_sample = loop.play_episodes(

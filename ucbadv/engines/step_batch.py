@@ -11,6 +11,7 @@ from ucbadv.engines.compiler.build import Compiled
 from ucbadv.engines.compiler.program import Program
 from ucbadv.engines.compiler.state import Memory, address
 from ucbadv.engines.step_loop import CHANGED, SWITCHED, Counts, Stacks, Tables
+from ucbadv.engines.tables import read_table
 
 #: The turns of an agent's loops in one episode, after which plain Python takes over.
 FUEL = 2**28
@@ -23,10 +24,14 @@ ALLOCATING = 64
 class Watch:
     """The tables that the loop follows, laid end to end with q first."""
 
-    def __init__(self, shapes: Mapping[str, tuple[int, ...]], ranges: SafeRanges) -> None:
-        self.shapes = {"q": shapes["q"], **shapes}
+    def __init__(
+        self, q: tuple[int, ...], shown: Mapping[str, tuple[int, ...]], ranges: SafeRanges
+    ) -> None:
+        self.shapes, self._shown = {"q": q, **shown}, shown
         ends = np.cumsum([math.prod(shape) for shape in self.shapes.values()]).tolist()
         self._parts = dict(zip(self.shapes, map(slice, [0, *ends], ends), strict=False))
+        self._hidden = 0 if "q" in shown else ends[0]
+        self.width = ends[-1] - self._hidden
         # An infinity always gets a frame, since it may break the contract.
         largest = np.finfo(float).max
         self._low, self._high = np.full(ends[-1], -largest), np.full(ends[-1], largest)
@@ -35,17 +40,21 @@ class Watch:
             self._low[self._parts[name]] = np.maximum(low, -largest)
             self._high[self._parts[name]] = np.minimum(high, largest)
 
-    def tables(self, arrays: list[np.ndarray], last: Mapping[str, np.ndarray]) -> Tables:
-        """`arrays` are where the tables lie, and `last` ends with them as they were last seen."""
+    def tables(self, arrays: list[np.ndarray], agent: object) -> Tables:
+        """`arrays` are where compiled code keeps this agent's tables."""
         layout = []
         for array, (name, part) in zip(arrays, self._parts.items(), strict=True):
             news = CHANGED | SWITCHED if name == "policy" else CHANGED
             layout.append((address(array), array.size, part.start, array.dtype != float, news))
-        seen = np.concatenate([last[name][-1].ravel() for name in self.shapes], dtype=float)
+        seen = np.concatenate([read_table(agent, *each) for each in self.shapes.items()], axis=None)
         return Tables(np.array(layout, np.int64), seen, self._low, self._high)
 
     def split(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        return {n: rows[:, self._parts[n]].reshape(-1, *shape) for n, shape in self.shapes.items()}
+        starts = {name: self._parts[name].start - self._hidden for name in self._shown}
+        return {
+            name: rows[:, starts[name] : starts[name] + math.prod(shape)].reshape(-1, *shape)
+            for name, shape in self._shown.items()
+        }
 
 
 def load(
@@ -59,22 +68,25 @@ def load(
     return Memory(code.fields, fields, arrays), arrays
 
 
-def limits(code: Compiled, model_size: int) -> tuple[int, int]:
-    """The fuel for an episode, which is enough to plan many times over, and a batch's work."""
+def limits(code: Compiled, values: list[Any]) -> tuple[int, int]:
+    """The fuel for an episode, enough to go through every array many times, and a batch's work."""
+    largest = max((value.size for value in values if isinstance(value, np.ndarray)), default=0)
     slowness = ALLOCATING if code.allocates else 1
-    return max(FUEL // slowness, 64 * model_size), BATCH_WORK // slowness
+    # One step may sum a whole array without a turn of any loop. Seconds at most must pass so.
+    work = BATCH_WORK // max(slowness, largest // 1024)
+    return max(FUEL // slowness, 64 * largest), max(1, work)
 
 
 def counts_of(visits: np.ndarray, last_action: np.ndarray, switches: np.ndarray) -> Counts:
     n, m = visits.size, last_action.size
-    everything = np.concatenate([visits, last_action, switches, switches], axis=None)
-    parts = everything[n:].reshape(3, m)
-    return Counts(everything, everything[:n], parts[0], parts[1], parts[2], np.empty(m, np.int64))
+    everything = np.concatenate([visits, switches, np.zeros_like(switches)], axis=None)
+    parts = everything[:n], everything[n : n + m], everything[n + m :]
+    return Counts(everything, *parts, last_action.flatten(), np.empty(m, np.int64))
 
 
-def empty_stacks(room: int, tables: Tables, counts: Counts) -> Stacks:
+def empty_stacks(room: int, watch: Watch, counts: Counts) -> Stacks:
     return Stacks(
-        np.empty((room, len(tables.seen))),
+        np.empty((room, watch.width)),
         np.empty((room, len(counts.everything)), np.int64),
         np.empty((room, 3), np.int64),
         np.empty(room),
@@ -83,12 +95,12 @@ def empty_stacks(room: int, tables: Tables, counts: Counts) -> Stacks:
 
 def frames_of(stacks: Stacks, taken: int, watch: Watch) -> dict[str, np.ndarray]:
     H, S, A = watch.shapes["q"]
-    by_state = stacks.counts[:taken, H * S * A :].reshape(-1, 3, H, S)
+    by_state = stacks.counts[:taken, H * S * A :].reshape(-1, 2, H, S)
     return {
         "episode": stacks.marks[:taken, 0],
         "log_weight": stacks.log_weight[:taken],
         "visits": stacks.counts[:taken, : H * S * A].reshape(-1, H, S, A),
-        "action_switches": by_state[:, 1],
-        "policy": by_state[:, 2],
+        "action_switches": by_state[:, 0],
+        "policy": by_state[:, 1],
         **watch.split(stacks.tables[:taken]),
     }

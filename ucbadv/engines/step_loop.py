@@ -46,17 +46,19 @@ class Tables(NamedTuple):
 
 
 class Counts(NamedTuple):
-    """Flat views of `everything`, which a frame copies. All but `visits` have one entry a state."""
+    """Flat arrays. All but `visits` have one entry for each (h, s)."""
 
+    #: What a frame copies: the next three are views of it.
     everything: Ints
     visits: Ints
-    last_action: Ints
     action_switches: Ints
     best: Ints
+    last_action: Ints
     unequal: Ints
 
 
 class Stacks(NamedTuple):
+    #: Rows of `seen`, less its q if they are that much shorter.
     tables: Floats
     counts: Ints
     #: For each frame: the episode, whether a change before it got no frame, and the choices
@@ -148,8 +150,9 @@ def _look(words: Ints, tables: Tables, counts: Counts, A: np.uint64) -> int:
 def _snapshot(
     stacks: Stacks, i: int, seen: Floats, counts: Ints, marks: tuple[int, ...], log_weight: float
 ) -> int:
-    for j in range(len(seen)):
-        stacks.tables[i, j] = seen[j]
+    shown = seen[len(seen) - stacks.tables.shape[1] :]
+    for j in range(len(shown)):
+        stacks.tables[i, j] = shown[j]
     for j in range(len(counts)):
         stacks.counts[i, j] = counts[j]
     for j in range(len(marks)):
@@ -179,7 +182,6 @@ def play_episodes(
     memory, q, everything = orders.memory, tables.seen, counts.everything
     for row in range(len(counts.best)):
         _rank(q, counts, np.uint64(row), A)
-    words[LOGGED] = LOG_ROOM + 1  # anything may have changed since the last batch
     taken = skipped = choices = work = 0
     framed, next_sample = episode, orders.next_sample
     while episode < orders.end and taken + 3 <= len(stacks.marks) and work < orders.work:

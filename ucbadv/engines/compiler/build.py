@@ -141,4 +141,5 @@ def _explained(error: Exception, program: Program) -> Declined:
     remarks = [each.strip() for each in message.splitlines()]
     ours = [each.partition("TypingError: ")[2] for each in remarks if "TypingError: " in each]
     remarks = [each for each in ours + remarks if each and not each.startswith("Failed in")]
-    return Declined(f"numba cannot compile this line ({''.join(remarks[:1]).rstrip(':.')})", line)
+    remark = "".join(remarks[:1]).partition(" for '")[0]  # which goes on to a name of numba's
+    return Declined(f"numba cannot compile this line ({remark.rstrip(':.')})", line)

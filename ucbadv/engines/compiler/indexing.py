@@ -131,7 +131,7 @@ def _selector(x: Any, index: Any) -> str:
             return "within"
         if last.ndim == 1 or (last.dtype == types.boolean and last.ndim == x.ndim):
             return "rows" if last.ndim == 1 else "mask"
-    raise TypingError("an index may hold one array, in last place and after integers only")
+    raise TypingError("an index must be integers and slices, or integers and then one array")
 
 
 @by_type
