@@ -10,16 +10,9 @@ from ucbadv.problem import Problem
 
 
 class BuiltinAgent:
-    """A greedy agent whose methods run both as plain Python and, on `step`, compiled.
-
-    To compile, `observe` and the methods that it calls keep all state in numpy arrays on `self`,
-    allocate nothing, and call only other methods, `math` and builtins. `observe` returns whether
-    it changed `q` or any other table that a claim may read.
-    """
+    """A greedy agent that knows when a change has taken it outside its proof."""
 
     claims: ClassVar[Sequence[Any]]
-    #: Methods that a subclass may replace and still run on `step`.
-    rule_hooks: ClassVar[frozenset[str]] = frozenset()
     #: Whether `observe(h, s, ...)` changes `q` in row [h, s] only. It saves `step` a full scan.
     updates_locally: ClassVar[bool] = True
 
@@ -30,7 +23,7 @@ class BuiltinAgent:
     def act(self, h: int, s: int) -> int:
         return int(self.q[h, s].argmax())
 
-    def observe(self, h: int, s: int, a: int, reward: float, next_state: int) -> bool:
+    def observe(self, h: int, s: int, a: int, reward: float, next_state: int) -> object:
         raise NotImplementedError
 
     def replaced_methods(self) -> set[str]:

@@ -28,7 +28,7 @@ class EarlySettled(BuiltinAgent):
         self.q_lower, self.n, self.last_bonus = np.zeros((3, *shape))
         self.ref_mean, self.ref_square, self.adv_mean, self.adv_square = np.zeros((4, *shape))
 
-    def observe(self, h: int, s: int, a: int, reward: float, next_state: int) -> bool:
+    def observe(self, h: int, s: int, a: int, reward: float, next_state: int) -> None:
         H, at = self.horizon, (h, s, a)
         v = v_lower = v_ref = 0.0
         if h + 1 < H:
@@ -60,4 +60,3 @@ class EarlySettled(BuiltinAgent):
         if not self.settled[h, s]:  # the gap only narrows, so a settled state stays so
             self.v_ref[h, s] = self.v[h, s]
             self.settled[h, s] = self.v[h, s] - self.v_lower[h, s] <= 1
-        return True

@@ -26,15 +26,14 @@ class _Scheduled(UCBHoeffding):
         self.every_visit_until = math.ceil(first_power)
         self.next_power = np.full(self.q.shape, first_power * self.growth)
 
-    def observe(self, h: int, s: int, a: int, reward: float, next_state: int) -> bool:
+    def observe(self, h: int, s: int, a: int, reward: float, next_state: int) -> None:
         self.learn(h, s, a, reward, next_state)
         if self.n[h, s, a] >= self.next_power[h, s, a]:
             self.next_power[h, s, a] *= self.growth
         elif self.n[h, s, a] > self.every_visit_until:
-            return False
+            return
         for action in range(self.q.shape[2]):
             self.q[h, s, action] = self.q_running[h, s, action]
-        return True
 
 
 class UCB2Hoeffding(_Scheduled):

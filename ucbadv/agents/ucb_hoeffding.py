@@ -30,9 +30,8 @@ class UCBHoeffding(BuiltinAgent):
         # Here the table that learns is the one that acts. UCB2 keeps the two apart.
         self.q = self.q_running = np.full((H, S, A), float(H))
 
-    def observe(self, h: int, s: int, a: int, reward: float, next_state: int) -> bool:
+    def observe(self, h: int, s: int, a: int, reward: float, next_state: int) -> None:
         self.learn(h, s, a, reward, next_state)
-        return True
 
     def learn(self, h: int, s: int, a: int, reward: float, next_state: int) -> None:
         H = self.horizon

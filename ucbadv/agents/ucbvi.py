@@ -30,16 +30,16 @@ class UCBVI(BuiltinAgent):
         self.successors = np.zeros((*shape, S))
         self.arrivals = np.zeros((H, S))  # [h] counts the states reached from step h
 
-    def observe(self, h: int, s: int, a: int, reward: float, next_state: int) -> bool:
+    def observe(self, h: int, s: int, a: int, reward: float, next_state: int) -> None:
         self.reward[h, s, a] = reward
         self.n[h, s, a] += 1
         self.successors[h, s, a, next_state] += 1
         self.arrivals[h, next_state] += 1
-        return self.plan() if h == self.horizon - 1 else False
+        if h == self.horizon - 1:
+            self.plan()
 
-    def plan(self) -> bool:
+    def plan(self) -> None:
         H, S, A = self.q.shape
-        changed = False
         for h in range(H - 1, -1, -1):
             for s in range(S):
                 for a in range(A):
@@ -50,9 +50,8 @@ class UCBVI(BuiltinAgent):
                         mean = total / self.n[h, s, a]
                         value = self.reward[h, s, a] + mean + self.c * self.bonus(h, s, a, mean)
                         if value < self.q[h, s, a]:
-                            self.q[h, s, a], changed = value, True
+                            self.q[h, s, a] = value
                             self.v[h, s] = max(self.q[h, s])
-        return changed
 
     def bonus(self, h: int, s: int, a: int, mean: float) -> float:
         return 7 * self.horizon * self.iota / math.sqrt(self.n[h, s, a])

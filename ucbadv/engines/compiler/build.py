@@ -142,4 +142,6 @@ def _explained(error: Exception, program: Program) -> Declined:
     ours = [each.partition("TypingError: ")[2] for each in remarks if "TypingError: " in each]
     remarks = [each for each in ours + remarks if each and not each.startswith("Failed in")]
     remark = "".join(remarks[:1]).partition(" for '")[0]  # which goes on to a name of numba's
+    if remark.startswith("No implementation"):
+        remark = "an index or an operand is of a kind that it does not take"
     return Declined(f"numba cannot compile this line ({remark.rstrip(':.')})", line)
