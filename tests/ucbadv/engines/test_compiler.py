@@ -1,5 +1,7 @@
 """What `step` declines, and generated agents on every engine that accepts them."""
 
+import ast
+import linecache
 import runpy
 
 import numpy as np
@@ -63,6 +65,15 @@ def test_a_file_edited_since_it_was_loaded_is_not_compiled(tmp_path):
     agent = agent_with("self.q[h, s, a] -= 0.125", tmp_path)
     (tmp_path / "mine.py").write_text(TEMPLATE.format("self.q[h, s, a] += 0.125 "))
     assert "differs from its file" in why_not_step(agent)
+
+
+def test_a_notebook_cell_is_read_though_it_was_compiled_a_statement_at_a_time(monkeypatch):
+    source = TEMPLATE.format("self.q[h, s, a] = np.sqrt(2); print(h)")
+    monkeypatch.setitem(linecache.cache, "<cell>", (0, None, source.splitlines(True), "<cell>"))
+    names = {"__name__": "__main__"}
+    for statement in ast.parse(source).body:
+        exec(compile(ast.Module([statement], []), "<cell>", "exec"), names)
+    assert why_not_step(names["Agent"](problem_for(RANDOM, 9))).startswith("<cell>:8: `print`")
 
 
 GENERATED = """\

@@ -172,7 +172,9 @@ def test_frames_within_safe_ranges_are_a_geometric_sample_of_the_run():
 
 
 def test_verifying_is_cheap_and_leaves_the_run_as_it_was():
-    engines = [player("step", Faulty(PROBLEM), verify=v, safe_ranges={}) for v in (False, True)]
+    engines = [
+        player("step", Faulty(PROBLEM), verify=v, watch=Q, safe_ranges={}) for v in (False, True)
+    ]
     plain, verified = (film(engine, 400_000) for engine in engines)
     for name in "q", "visits", "action_switches", "greedy_choices":
         assert np.array_equal(plain[name][-1], verified[name][-1])

@@ -46,7 +46,7 @@ def definition(code: CodeType, file: str) -> ast.FunctionDef | ast.Lambda:
     if len(nodes) != 1 or len(twins) != 1:
         raise Declined(f"the source of {code.co_name} cannot be found", here)
     if _outline(twins[0]) != _outline(code):
-        raise Declined(f"{code.co_name} differs from its file, which may have been edited", here)
+        raise Declined(f"{code.co_name} differs from its file: an edit, or pytest's doing", here)
     return nodes[0]
 
 
