@@ -1,5 +1,6 @@
 """An MDP as it was read, in the user's units and with the user's names for states and actions."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -40,7 +41,7 @@ def label(value: Any) -> str:
     """The name of a state or action, such that 3, 3.0 and " 3" are the same."""
     if isinstance(value, list | tuple | np.ndarray):
         return f"({', '.join(map(label, value))})"
-    text = str(value).strip()
+    text = unicodedata.normalize("NFC", str(value).strip())
     whole, _, fraction = text.partition(".")
     # Digits with a leading zero may be a code, as "01" and "001" are, and stay as they are.
     if whole.removeprefix("-").isdecimal() and not fraction.strip("0"):

@@ -21,7 +21,7 @@ from ucbadv.solver import solve
 
 RESETS = 1000
 WALKED_STEPS = 4000
-#: Steps from states that were set, shared among the pairs. Each pair gets at least two.
+#: Each row is tried twice from a state that was set. Rows with several outcomes share these too.
 PLACED_STEPS = 8000
 #: How often a correct table may be refused because its frequencies happened to be off.
 FALSE_ALARM = 1e-9
@@ -143,7 +143,8 @@ def compare_steps(trial: Trial, mdp: MDP) -> int | None:
     truncation, holders = _walk(trial, mdp)
     pairs = _reachable(trial.table, mdp)
     if _can_be_set(trial, holders):
-        for s, a in pairs * max(2, min(PLACED_STEPS // max(len(pairs), 1), 200)):
+        by_chance = [pair for pair in pairs if len(trial.table.outcomes[pair]) > 1]
+        for s, a in pairs * 2 + by_chance * min(PLACED_STEPS // max(len(by_chance), 1), 200):
             _place(trial, holders, s)
             trial.step(s, a)
     for (s, a), counts in trial.seen.items():

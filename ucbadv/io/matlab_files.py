@@ -3,6 +3,8 @@
 import io
 import math
 import struct
+import subprocess
+import sys
 import warnings
 import zlib
 from typing import Any
@@ -25,6 +27,7 @@ def read_matlab(data: bytes) -> dict[str, Any]:
         require_numbers("it unpacks to at least", _unpacked_bytes(data) // 8)
         shapes = scipy.io.whosmat(io.BytesIO(data))
         require_numbers("stored dense, it takes", sum(math.prod(each[1]) for each in shapes))
+        _try_in_another_process(data)
         with warnings.catch_warnings(action="error"):  # scipy only warns of an unreadable variable
             variables = scipy.io.loadmat(io.BytesIO(data), struct_as_record=False)
         return _fields({key: value for key, value in variables.items() if key[:2] != "__"})
@@ -33,6 +36,14 @@ def read_matlab(data: bytes) -> dict[str, Any]:
     except Exception as error:  # scipy's reader raises errors of many kinds
         cause = " ".join(str(error).split())[:80]
         raise InputError(f"a truncated or damaged .mat ({cause}); save it again.") from None
+
+
+def _try_in_another_process(data: bytes) -> None:
+    """One wrong byte in a type code can crash scipy's reader, and the interpreter with it."""
+    program = "import io, sys, scipy.io; scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()))"
+    trial = subprocess.run([sys.executable, "-P", "-c", program], input=data, capture_output=True)
+    if trial.returncode not in (0, 1):  # 1 is an exception, which the real reading will report
+        raise ValueError("it crashes scipy's reader")
 
 
 def _unpacked_bytes(data: bytes) -> int:

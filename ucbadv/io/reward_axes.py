@@ -93,7 +93,7 @@ def _reading(
         if "state" in usual:
             return "state"
         fitting, usual = ["state", "next-state"], ("state",)
-    elif layout.order == "action-last" or S == 1 == len(given):
+    elif layout.order == "action-last":
         return "transition"
     elif choices.horizon is not None and number("horizon", choices.horizon) != len(given):
         if "transition" not in usual:

@@ -23,6 +23,7 @@ def read_list(table: Table, choices: Choices, ignore: Any, *, rewards_apart: boo
     at = positions(table, choices.columns, ignore)
     sources, moves, targets = (_labels(table, at, key) for key in ("from", "action", "to"))
     states = _ordered(sources, targets, choices.states)
+    _refuse_misspelt(table, sources, targets)
     actions = _ordered(moves, [], choices.actions)
     pair = _indices(sources, states), _indices(moves, actions)
     index = (_steps(table, at), *pair) if "step" in at else pair
@@ -64,8 +65,21 @@ def _labels(table: Table, at: dict[str, int], key: str) -> list[str]:
     cells = [row[at[key]] for row in table.rows]
     for i, cell in enumerate(cells):
         if cell is None or cell in ("", "*"):
-            raise InputError(f"{table.place(i)} has {cell!r} for {key!r}; name a state or action.")
+            raise InputError(
+                f"{table.place(i)} has {cell!r} for {key!r}; fill it in, or delete the row."
+            )
     return list(map(label, cells))
+
+
+def _refuse_misspelt(table: Table, sources: list[str], targets: list[str]) -> None:
+    """A next state with no rows of its own would pass for a terminal state."""
+    known = {state.casefold(): state for state in sources}
+    for state in sorted(set(targets) - set(sources)):
+        if meant := known.get(state.casefold()):
+            raise InputError(
+                f"{table.place(targets.index(state))} leads to {state!r}, which has no rows; if "
+                f"that is {meant!r}, spell them alike, and otherwise rename it."
+            )
 
 
 def _ordered(listed: list[str], reached: list[str], declared: Any) -> list[str]:

@@ -2,6 +2,7 @@
 
 import io
 import shlex
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -198,6 +199,12 @@ def test_following_the_refusals_on_the_command_line_leads_to_the_mdp():
 def test_a_format_that_we_do_not_read_is_named(name, content, words):
     with refused(words):
         load(content, name)
+
+
+def test_a_damaged_matlab_file_cannot_crash_the_interpreter():
+    doubles = struct.pack("=II", 9, R.nbytes)  # the tag of R's data: its type code and its size
+    with refused("damaged .mat"):
+        load(mat(R=R).replace(doubles, struct.pack("=II", 0, R.nbytes)))
 
 
 def test_a_large_json_file_is_refused_before_it_is_parsed(monkeypatch):

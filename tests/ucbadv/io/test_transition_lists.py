@@ -57,6 +57,10 @@ GYM = nested(lambda outcomes: [[p, t, r, False] for t, p, r in outcomes], ROWS)
 NOTED = {
     "names": (csv(rows=NAMED), 'initial="low"'),
     "a code page": (csv(rows=NAMED).replace("low", "bäs").encode("cp1252"), 'initial="bäs"'),
+    "accents composed in two ways": (
+        csv(rows=NAMED).replace("low", "e\u0301", 1).replace("low", "\xe9"),
+        "first state",
+    ),
     "a title": ("State, action and reward of a line,,,,\n\n" + csv(), "Skipped line 1"),
     "no header": (csv(""), 'columns="from+action+to+probability+reward"'),
     "no header, reward first": (
@@ -138,6 +142,7 @@ REFUSED = {
     "estimate the probabilities": csv("s,a,sp,r", [(s, a, t, r) for s, a, t, _, r in ROWS]),
     'pass columns="from+': csv("zustand,aktion,folge,chance,lohn"),
     'ignore="discount"': csv(HEADER + ",discount", [(*row, 0.9) for row in ROWS]),
+    "line 2 leads to 'LOW'": csv(rows=NAMED).replace("s,low", "s,LOW"),
     "lists no transitions": HEADER,
 }
 
