@@ -41,6 +41,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         with warnings.catch_warnings(), tempfile.TemporaryDirectory() as scratch:
             # Hypothesis would otherwise leave a folder wherever the command is run.
             os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", scratch)
+            warnings.simplefilter("default", InputNote)  # even under PYTHONWARNINGS=ignore
             warnings.showwarning = functools.partial(_show_warning, warnings.showwarning)
             try:
                 command(**options)

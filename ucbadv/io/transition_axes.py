@@ -93,7 +93,7 @@ def _matrix_order(name: str, given: Floats, reward_shape: Index, usual: str | No
     fitting = []
     if n_rows % S == 0 and (not whole or _share_of_distributions(given, 1) == 1):
         fitting = ["state-first"] if n_rows == S or S == 1 else ["state-first", "action-first"]
-    if whole:
+    if whole and not (fitting and S == 1):  # a column of ones is one state with many actions
         fitting.append("successors")
     if not fitting:
         raise _wrong_shape(name, given.shape)

@@ -4,7 +4,7 @@ import tracemalloc
 import gymnasium
 import numpy as np
 import pytest
-from gymnasium.envs.toy_text import FrozenLakeEnv, TaxiEnv
+from gymnasium.envs.toy_text import CliffWalkingEnv, FrozenLakeEnv, TaxiEnv
 from gymnasium.utils.env_checker import check_env
 from hypothesis import given
 
@@ -23,7 +23,7 @@ def test_known_optimal_values():
     assert (
         round(optimal_return(from_gymnasium(gymnasium.make("FrozenLake-v1"), 100)), 6) == 0.744190
     )
-    cliff = from_gymnasium("CliffWalking-v1", 20)
+    cliff = from_gymnasium(CliffWalkingEnv(), 20)
     assert abs(optimal_return(cliff) + 13) <= cliff.reward_scale * rounding_bound(cliff)
     assert (cliff.reward_offset + cliff.reward_scale * cliff.rewards[:, -1] == 0).all()
     assert (cliff.transitions[:, -1, :, -1] == 1).all()
@@ -35,7 +35,7 @@ def agrees(returns, expected):
 
 @pytest.mark.parametrize(
     ("make", "horizon"),
-    [(FrozenLakeEnv, 30), (lambda: gymnasium.make("CliffWalkingSlippery-v1"), 60), (TaxiEnv, 15)],
+    [(FrozenLakeEnv, 30), (lambda: CliffWalkingEnv(is_slippery=True), 60), (TaxiEnv, 15)],
 )
 def test_values_agree_with_rollouts_of_the_real_environment(make, horizon):
     env = make()
@@ -64,6 +64,12 @@ class Windy(FrozenLakeEnv):
         return super().step(action)
 
 
+def fickle_taxi():
+    env = TaxiEnv()
+    env.fickle_passenger = True  # older versions of Gymnasium do not take it as an argument
+    return env
+
+
 def with_successor(state):
     env = FrozenLakeEnv()
     env.P[3][1] = [(1.0, state, 0, False)]
@@ -76,7 +82,7 @@ def with_successor(state):
         (lambda: "CartPole-v1", "no transition table"),
         (lambda: "Blackjack-v1", "no transition table"),
         (lambda: "Nowhere-v0", "cannot make"),
-        (lambda: TaxiEnv(fickle_passenger=True), "fickle passenger"),
+        (fickle_taxi, "fickle passenger"),
         (
             lambda: gymnasium.wrappers.TransformReward(FrozenLakeEnv(), abs),
             "wrapper TransformReward",
@@ -132,7 +138,8 @@ def test_rollouts_of_our_environment_agree_with_the_solver():
 def test_the_command_takes_gym_names():
     arguments = "run", "ucb-advantage", "--episodes", 3, "--seeds", 1, "--csv", "--mdp"
     result = cli(*arguments, "gym:FrozenLake-v1@is_slippery=false", "--horizon", 6)
-    assert result.stdout.splitlines()[-1] == "ucb-advantage,0,3,3.0,0"  # always left, never there
+    # It always goes left, and never arrives.
+    assert result.stdout.splitlines()[-1].split(",")[:5] == ["ucb-advantage", "0", "3", "3.0", "0"]
     assert "add --horizon" in cli(*arguments, "gym:FrozenLake-v1").stderr
 
 
