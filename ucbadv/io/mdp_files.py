@@ -106,8 +106,6 @@ def from_document(
     else:
         if document.keys() >= OUR_KEYS:
             choices = _as_we_write(choices, values)
-        elif str(document.get("mode")) == "deterministic" and len(shape_of(transitions)) == 2:
-            choices = replace(choices, order=choices.order or "successors")
         draft = _from_arrays(values, names, choices, paid, matlab)
     if keys.fold(names.get("initial")).endswith("states"):
         choices = replace(choices, initial=_start_states(names["initial"], choices.initial, draft))

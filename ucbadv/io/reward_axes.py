@@ -79,6 +79,8 @@ def _reading(
         )
     if len(fitting) == 1:
         return fitting[0]
+    if layout.order == "action-last":  # MATLAB's (S, S, A) is also (H, S, A) with H = S
+        usual = ("transition", *usual)
     if "pair" in fitting:
         # Only someone who puts the action first in the transitions may do so here too.
         if "action" in fitting and layout.order == "action-first" and (given != given.T).any():
@@ -93,8 +95,6 @@ def _reading(
         if "state" in usual:
             return "state"
         fitting, usual = ["state", "next-state"], ("state",)
-    elif layout.order == "action-last":
-        return "transition"
     elif choices.horizon is not None and number("horizon", choices.horizon) != len(given):
         if "transition" not in usual:
             note(

@@ -24,8 +24,11 @@ LAYOUTS = {
     "sparse and dense mixed": ([scipy.sparse.csr_matrix(BY_ACTION[0]), BY_ACTION[1]], R, {}),
     "a vector per action": (tuple(BY_ACTION), tuple(R.T), {}),
     "MATLAB": (MATLAB, R, {}),
-    "MATLAB per transition": (MATLAB, np.repeat(R[:, None], 3, axis=1), {}),
-    "MATLAB with cells of rewards": (MATLAB, cells(np.repeat(R.T[..., None], 3, axis=2)), {}),
+    "MATLAB with cells of rewards": (
+        MATLAB,
+        cells(np.repeat(R.T[..., None], 3, axis=2)),
+        {"rewards_per": "transition"},
+    ),
     "rows by state": (P.reshape(6, 3), R.ravel(), {"order": "state-first"}),
     "rows by action": (BY_ACTION.reshape(6, 3), R.T.ravel(), {"order": "action-first"}),
     "rows in any order": (
@@ -55,6 +58,13 @@ def test_square_rewards_beside_action_first_transitions_are_not_guessed():
     mdp, notes = noted(from_arrays, CUBE, rewards, 3, order="action-first")
     assert mdp.rewards[0].tolist() == rewards
     assert 'rewards_per="action"' in notes
+
+
+@pytest.mark.parametrize("horizon", [2, 3])
+def test_matlabs_rewards_per_transition_are_noted_only_if_they_could_be_per_step(horizon):
+    mdp, notes = noted(from_arrays, MATLAB, np.repeat(R[:, None], 3, axis=1), horizon)
+    assert mdp.rewards[0].tolist() == R.tolist()
+    assert ('rewards_per="step"' in notes) == (horizon == 3)
 
 
 def test_a_table_of_next_states_can_end_the_episode():
