@@ -4,7 +4,6 @@ Calls are followed by name alone, so the answers may include too much.
 """
 
 import dis
-import inspect
 import random
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -116,9 +115,10 @@ def _members(holder: Any, name: str) -> list[Any]:
 
 def _function_in(value: Any) -> FunctionType | None:
     """The user's own function behind a method, a property, a partial or a decorator."""
+    if not (callable(value) or hasattr(type(value), "__get__")):
+        return None
     for wrapped in "fget", "__func__", "func":
-        if callable(value) or inspect.isdatadescriptor(value) or inspect.ismethoddescriptor(value):
-            value = getattr(value, wrapped, value)
+        value = getattr(value, wrapped, value)
     if callable(value) and not isinstance(value, FunctionType):
         value = getattr(value, "__wrapped__", None)
     return value if isinstance(value, FunctionType) and not in_library(value.__module__) else None

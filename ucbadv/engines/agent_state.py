@@ -55,6 +55,8 @@ def parts(root: Any) -> list[Any]:
         held = [*attributes(value).values()]
         if isinstance(value, dict | list | tuple | deque):
             held += value.values() if isinstance(value, dict) else value
+        elif isinstance(value, np.ndarray) and value.dtype == object:
+            held += value.flat
         for each in held:
             if type(each) not in _ATOMS and id(each) not in seen:
                 seen.add(id(each))
@@ -70,7 +72,8 @@ def copy_of(agent: Any) -> Any:
     """
     held, memo, cells = parts(agent), dict[int, Any](), list[CellType]()
     for part in held:
-        if isinstance(part, np.ndarray) and isinstance(base := part.base, np.ndarray):
+        base = part.base if isinstance(part, np.ndarray) and part.dtype != object else None
+        if isinstance(base, np.ndarray):
             offset = part.ctypes.data - base.ctypes.data
             memory = copy.deepcopy(base, memo).ravel("K")
             memo[id(part)] = np.ndarray(part.shape, part.dtype, memory, offset, part.strides)
@@ -118,6 +121,9 @@ def differences(one: Any, other: Any) -> list[Difference]:
 
 
 def _is_array(value: Any) -> bool:
+    """Whether it is one of plain numbers. Those of objects or records are opened like lists."""
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind not in "OV"
     return hasattr(type(value), "__array__") and not isinstance(value, np.generic)
 
 
@@ -128,6 +134,11 @@ def _is_value(value: Any) -> bool:
 def _items(value: Any) -> dict[Any, Any]:
     if isinstance(value, dict):
         return {(key,): each for key, each in value.items()} | attributes(value)
+    if isinstance(value, np.ndarray):
+        fields = value.dtype.names
+        if fields:
+            return {name: value[name] for name in fields}
+        return {(index,): each for index, each in np.ndenumerate(value)}
     if isinstance(value, list | tuple | deque):
         return {(i,): each for i, each in enumerate(value)}
     return attributes(value)

@@ -7,7 +7,9 @@ through the entry that is nearest to its update. The copies must end up alike.
 
 import math
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -166,10 +168,14 @@ def _exceeds(difference: Difference, relative: float, slack: float) -> bool:
     """Only floats are rounded: any other difference counts."""
     _, x, y = difference
     floats = [_is_float(x), _is_float(y)]
-    if not any(floats) or not (all(floats) or isinstance(y if floats[0] else x, int | np.integer)):
+    if not any(floats) or not (all(floats) or isinstance(y if floats[0] else x, Integral)):
         return True
     return abs(float(x) - float(y)) > slack + relative * max(abs(float(x)), abs(float(y)))
 
 
 def _is_float(value: Any) -> bool:
-    return isinstance(value, float | np.floating) and math.isfinite(value)
+    return (
+        isinstance(value, Real | Decimal)
+        and not isinstance(value, Integral)
+        and math.isfinite(value)
+    )

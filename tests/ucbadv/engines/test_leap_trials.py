@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from invariants.target.loading import load
 from tests.helpers import PLAIN, coin, problem_for
 from ucbadv import AgentError, InputError, UCBAdvantage
 from ucbadv.engines.leap import LeapEngine
+from ucbadv.engines.leap_protocol import can_leap
 from ucbadv.engines.pair import Pair
 
 Scratch = load(PLAIN)
@@ -160,6 +162,8 @@ class Welford(Doubling):
         self.spread[at] += count * step * (x - self.mean[at])
         self.deviation[at] = math.sqrt(abs(self.spread[at]) / self.n[at])
 
+    observe_many = Doubling.observe_many
+
 
 class Kahan(Doubling):
     def __init__(self, problem):
@@ -171,6 +175,8 @@ class Kahan(Doubling):
         term, old = count * x - self.lost[at], self.total[at]
         self.total[at] += term
         self.lost[at] = (self.total[at] - old) - term
+
+    observe_many = Doubling.observe_many
 
 
 class Single(Doubling):
@@ -190,6 +196,20 @@ class Aliased(Doubling):
     def observe_many(self, h, s, a, reward, next_state, count):
         self.flat[np.ravel_multi_index((h, s, a), self.shape)] += count
         self.pay((h, s, a), count * self.target(h, reward, next_state))
+
+
+class Records(Doubling):
+    def __init__(self, problem):
+        super().__init__(problem)
+        self.table = np.zeros(self.shape, [("n", np.int64), ("total", float)])
+        self.n, self.total = self.table["n"], self.table["total"]
+        self.cells = np.array([SimpleNamespace(total=0.0) for _ in self.q])
+
+    def add(self, at, x, count):
+        super().add(at, x, count)
+        self.cells[at[0]].total += count * x
+
+    observe_many = Doubling.observe_many
 
 
 class Noting(Doubling):
@@ -214,11 +234,15 @@ class Wrong(Doubling):
     def target(self, h, reward, next_state):
         return -reward
 
+    observe_many = Doubling.observe_many
+
 
 @pytest.mark.parametrize(
-    "factory", [Scratch, UCBAdvantage, Welford, Kahan, Single, Aliased, Noting, Cautious, Wrong]
+    "factory",
+    [Scratch, UCBAdvantage, Welford, Kahan, Single, Aliased, Records, Noting, Cautious, Wrong],
 )
 def test_methods_that_agree_pass_and_the_run_is_undisturbed(factory):
+    assert can_leap(made(factory))
     tried, untried = (play(made(factory), verify=verify) for verify in (True, False))
     assert tried.verified_steps > untried.verified_steps == 0
     assert tried.transcript == untried.transcript
