@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from numbers import Real
-from typing import ClassVar
+from typing import Any, ClassVar
+
+import numpy as np
 
 from invariants.claims.base import Claim, Comparison
 from ucbadv.engines.frames import Frames
@@ -13,6 +15,11 @@ from ucbadv.engines.tables import coverage_of
 
 #: `leap` adds S + 1 terms to a sum per trigger, and a case has far fewer triggers than this.
 MAX_TERMS = 2**24
+#: Roundings in one formula, such as an update or n0, with room to spare.
+OPERATIONS = 32
+#: The late branches of published bonuses begin within this many visits, so up to here the
+#: tolerance must stay below a variance term.
+LATE = 10**6
 
 
 class Conformance(Claim):
@@ -24,55 +31,105 @@ class Conformance(Claim):
     tables: ClassVar[Mapping[str, str]] = {"q": "HSA", "shadow.q": "HSA"}
     optional_tables: ClassVar[Mapping[str, str]] = {"v_ref": "HS", "shadow.v_ref": "HS"}
     advice = (
-        "Step by step the proof's n0 is out of reach, so the check lowers it if both agents take "
-        "an `n0` keyword, or act on `self.n0` once it is assigned. If yours should, see that its "
-        "V_ref is ever set, and that its own n0 is the other agent's. Or raise --budget."
+        "Step by step the proof's n0 is out of reach, so the check lowers n0 and iota if both "
+        "agents take them as keywords, or obey `self.n0` and `self.iota` once they are assigned. "
+        "If yours should, see that its V_ref is ever set, and that its own constants are the other "
+        "agent's (or use --match). Keep its tables in float64. Or raise --budget."
     )
-    ref_changes = 0
-
-    @cached_property
-    def tolerance(self) -> float:
-        """How far two correct programs can drift apart by adding in different orders.
-
-        A mean of n values up to H errs by up to n eps H, and a variance by 3 n eps H^2. When the
-        true variance is 0, a bonus c sqrt(variance iota / n) turns that into c H sqrt(3 eps iota).
-        We allow c = 4 (c1 + c2) and iota = ln(16 T^6 / delta). Each of H layers adds its own.
-        """
-        problem, eps = self.truth.problem, self.truth.eps
-        H = problem.horizon
-        iota = math.log(16 * (problem.episodes * H) ** 6) - math.log(problem.delta)
-        terms = (
-            min(problem.episodes, MAX_TERMS) if self.truth.engine == "leap" else problem.episodes
-        )
-        return H * (2 * terms * eps * H + 4 * H * math.sqrt(3 * eps * iota))
-
-    def milestones(self) -> dict[str, int]:
-        """Late branches: V_ref being set, and whatever the other agent counts of itself."""
-        counts = coverage_of(self.agent.shadow)
-        if hasattr(self.agent, "v_ref") and hasattr(self.agent.shadow, "v_ref"):
-            counts["V_ref was set"] = self.ref_changes
-            if self._n0_differs():  # the cases that give both one n0 would hide that
-                counts["V_ref was set at the agents' own n0, which differ"] = self.ref_changes
-        return counts
-
-    def _n0_differs(self) -> bool:
-        """By more than rounding up, and the error in a formula of some ten operations."""
-        own, other = (getattr(each, "n0", None) for each in members(self.agent))
-        if not (isinstance(own, Real) and isinstance(other, Real)):
-            return False
-        return not math.isclose(own, other, rel_tol=16 * self.truth.eps, abs_tol=1)
+    q_changes = ref_changes = 0
+    hides_variance_terms = False
 
     def comparisons(self, frames: Frames) -> Iterator[Comparison]:
-        if "v_ref" in frames:
+        episodes, other = frames.now("episode"), frames.now("shadow.q")
+        H = self.truth.problem.horizon
+        size = np.maximum(H, abs(np.nan_to_num(other, posinf=0, neginf=0)))
+        tolerance = self.tolerance(
+            episodes[:, None, None, None], H - np.arange(H)[:, None, None], size
+        )
+        changed = frames.changed("q") | frames.changed("shadow.q")
+        self.q_changes += int(changed.sum())
+        self._note_hidden_terms(episodes[changed.any(axis=(1, 2, 3)) & (episodes <= LATE)])
+        yield Comparison(
+            "Q",
+            frames.now("q"),
+            "==",
+            "the other agent's Q",
+            other,
+            tested=changed,
+            tolerance=tolerance,
+        )
+        if "v_ref" in frames and "shadow.v_ref" in frames:
             self.ref_changes += int(frames.changed("v_ref").sum())
-        for table, label in (("q", "Q"), ("v_ref", "V_ref")):
-            if table in frames and (other := f"shadow.{table}") in frames:
-                yield Comparison(
-                    label,
-                    frames.now(table),
-                    "==",
-                    f"the other agent's {label}",
-                    frames.now(other),
-                    tested=frames.changed(table) | frames.changed(other),
-                    tolerance=self.tolerance,
-                )
+            yield Comparison(
+                "V_ref",
+                frames.now("v_ref"),
+                "==",
+                "the other agent's V_ref",
+                frames.now("shadow.v_ref"),
+                applies=~self._between_roundings_of_n0(frames),
+                tested=frames.changed("v_ref") | frames.changed("shadow.v_ref"),
+                tolerance=tolerance.max(axis=3),
+            )
+
+    def tolerance(self, episodes: Any, steps_left: Any, size: Any) -> Any:
+        """How far two correct programs can drift apart, in a value of this size, by rounding.
+
+        In each program a mean of n values errs by up to n eps size / 2, and an update has two
+        means. A variance errs by up to 3 n eps H^2. When the true variance is 0, a bonus
+        c sqrt(variance iota / n) turns that into c H sqrt(3 eps iota), and we allow c = 4
+        (c1 + c2). Each step to come adds its own, but the last one has no variance.
+        """
+        eps, H = self.truth.eps, self.truth.problem.horizon
+        terms = np.minimum(episodes, MAX_TERMS) if self.truth.engine == "leap" else episodes
+        sums = (2 * terms + OPERATIONS) * eps * size
+        return steps_left * sums + (steps_left - 1) * 4 * H * math.sqrt(3 * eps * self._iota)
+
+    @cached_property
+    def _iota(self) -> float:
+        """The other agent's log factor or, if it shows none, a bound on the paper's."""
+        if (iota := self._constants("iota")[1]) is not None and iota > 0:
+            return iota
+        problem = self.truth.problem
+        return math.log(16 * (problem.episodes * problem.horizon) ** 6) - math.log(problem.delta)
+
+    def _note_hidden_terms(self, episodes: Any) -> None:
+        """A next value that is 0 or 1 by a fair coin has a term of sqrt(variance iota / n)."""
+        if len(episodes):
+            n, H = max(int(episodes[-1]), 1), self.truth.problem.horizon
+            if self.tolerance(n, min(H, 2), H) > math.sqrt(self._iota / (4 * n)):
+                self.hides_variance_terms = True
+
+    def _between_roundings_of_n0(self, frames: Frames) -> Any:
+        """Where one agent has set V_ref and the other is about to, their n0 being all but equal."""
+        own, other = self._constants("n0")
+        if own is None or other is None or self._differ("n0", by=1):
+            return np.False_
+        visits = frames.now("visits").sum(axis=3)
+        return (min(own, other) <= visits) & (visits < max(own, other))
+
+    def milestones(self) -> dict[str, int]:
+        """Late branches, and what the cases that give both agents one n0 or iota would hide."""
+        counts = coverage_of(self.agent.shadow)
+        if all(hasattr(each, "v_ref") for each in members(self.agent)):
+            counts["V_ref was set"] = self.ref_changes
+            if self._differ("n0", by=1):
+                counts["V_ref was set at the agents' own n0, which differ"] = self.ref_changes
+        if self._differ("iota"):
+            counts["Q changed at the agents' own iota, which differ"] = self.q_changes
+        if self.hides_variance_terms:
+            precision = f"at the tables' precision of {self.truth.eps:.0e} it hides them"
+            counts[f"late updates with a tolerance below the variance terms ({precision})"] = 0
+        return counts
+
+    def _constants(self, name: str) -> list[Any]:
+        """Each agent's attribute of this name, or None if it is not a number."""
+        agents = self.agent, getattr(self.agent, "shadow", None)
+        values = [getattr(each, name, None) for each in agents]
+        return [value if isinstance(value, Real) else None for value in values]
+
+    def _differ(self, name: str, by: float = 0) -> bool:
+        """By more than this, and than the rounding in a formula."""
+        own, other = self._constants(name)
+        if own is None or other is None:
+            return False
+        return not math.isclose(own, other, rel_tol=OPERATIONS * self.truth.eps, abs_tol=by)
