@@ -1,19 +1,28 @@
 """`check`: search, shrink, save, report."""
 
-import math
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from invariants.claims import Claims
+from invariants.findings.explanation import explained
 from invariants.findings.report import Report, make_report, store
 from invariants.search.e_values import DEFAULT_ALPHA
+from invariants.search.failure import Counterexample
 from invariants.search.search import Search
-from invariants.search.shrink import SHRINK_WORK, record, shrink
+from invariants.search.shrink import named
 from invariants.target.loading import Target
-from invariants.target.subject import DEFAULT_TIMEOUT, subject_of
+from invariants.target.matching import matched
+from invariants.target.subject import DEFAULT_TIMEOUT, Subject, subject_of
 from ucbadv.errors import InputError, real_number, whole_number
 from ucbadv.io.files import StrPath
 from ucbadv.mdp import MDP
+
+
+class Interrupted(KeyboardInterrupt):
+    def __init__(self, report: Report) -> None:
+        super().__init__(f"The report so far:\n{report}")
+        self.report = report
 
 
 def check(
@@ -28,6 +37,9 @@ def check(
     timeout: float = DEFAULT_TIMEOUT,
     out: StrPath | None = "counterexamples",
     progress: Callable[[str, int, int], None] = lambda stage, done, total: None,
+    assumes: str | Iterable[str] | None = None,
+    min_delta: float | None = None,
+    match: str | Iterable[str] = (),
 ) -> Report:
     """Try to break an agent's claims.
 
@@ -37,37 +49,70 @@ def check(
         seed: one seed gives one report. By default a new one is drawn.
         against: another agent, which adds the claim `conformance`.
         mdp: the one MDP to use, in place of generated ones.
-        budget: the effort; 1 is about two million steps of a plain Python agent.
+        budget: the effort; 1 is about five million steps of a plain Python agent.
         alpha: the chance that a sound agent fails the whole check.
         timeout: seconds without progress after which the agent counts as hung.
         out: the folder for counterexamples, or None to save none.
         progress: called with a stage's name, the items done, and their total.
+        assumes: what the agent takes for granted, besides `factory.assumes`.
+        min_delta: the smallest delta to try, in place of `factory.min_delta`.
+        match: constants of the other agent to fit to this one, such as ("iota", "n0").
+
+    Raises:
+        Interrupted: a KeyboardInterrupt that holds the report so far. Failures have been saved.
     """
-    subject = subject_of(factory, claims, against, timeout)
-    seed = seed_or_new(seed)
-    if mdp is not None and not isinstance(mdp, MDP):
-        raise InputError(f"mdp is a {type(mdp).__name__}; make one with ucbadv.load_mdp or MDP.")
-    search = Search(subject, seed, real_number("budget", budget), checked_alpha(alpha), mdp)
-    findings = search.run(lambda: progress("searching", search.findings.cases, search.total_cases))
-    found, findings.failures, paths = list(findings.failures.values()), {}, {}
-    work = SHRINK_WORK * math.sqrt(budget)
-    for done, failure in enumerate(found):
-        progress("shrinking", done, len(found))
-        smallest, spent = shrink(subject, failure, work / (len(found) - done))
-        work -= spent
-        recorded = record(subject, smallest)
-        findings.failures[recorded.claim] = recorded
-        paths[recorded.claim] = store(recorded, out, findings.notes)
-    if (
-        mdp is not None
-        and not found
-        and not all(each.exercised for each in findings.evidence.values())
-    ):
-        findings.notes.append(
+    names = listed_names(match)
+    subject = with_match(subject_of(factory, claims, against, timeout, assumes, min_delta), names)
+    seed, budget, alpha = seed_or_new(seed), real_number("budget", budget), checked_alpha(alpha)
+    search = Search(subject, seed, budget, alpha, checked_mdp(mdp, subject))
+    done: dict[str, Counterexample] = {}
+    interrupted = False
+    try:
+        failures = search.run(lambda share: progress("searching", int(100 * share), 100)).failures
+        for found in failures.values():
+            progress("shrinking", len(done), len(failures))
+            share = budget / len(failures)
+            done[found.claim] = explained(subject, replace(found, match=names), seed, share, mdp)
+    except KeyboardInterrupt:
+        interrupted = True
+    findings = search.findings
+    # One that was neither shrunk nor recorded still replays, from its seed.
+    final = [
+        done.get(name) or named(subject, replace(found, match=names))
+        for name, found in findings.failures.items()
+    ]
+    findings.failures = {failure.claim: failure for failure in final}
+    paths = {name: store(each, out, findings.notes) for name, each in findings.failures.items()}
+    if interrupted:
+        findings.note("Interrupted; this covers the cases that had finished.")
+        doubt = "The check was interrupted before this claim was settled."
+        raise Interrupted(make_report(subject, findings, paths, seed, alpha, doubt))
+    if mdp and not final and not all(each.exercised for each in findings.evidence.values()):
+        findings.note(
             "On a large MDP a proof's bonuses may keep Q still for longer than any run. Leave out "
             "--mdp, or check the agent with smaller constants, as in TARGET@iota=1."
         )
     return make_report(subject, findings, paths, seed, alpha)
+
+
+def listed_names(names: str | Iterable[str]) -> tuple[str, ...]:
+    if isinstance(names, str):
+        return tuple(name.strip() for name in names.split(",") if name.strip())
+    return tuple(names)
+
+
+def with_match(subject: Subject, names: tuple[str, ...]) -> Subject:
+    return matched(subject, names) if names else subject
+
+
+def checked_mdp(mdp: MDP | None, subject: Subject) -> MDP | None:
+    if mdp is not None and not isinstance(mdp, MDP):
+        raise InputError(f"mdp is a {type(mdp).__name__}; make one with ucbadv.load_mdp or MDP.")
+    if mdp and (unmet := subject.assumes.unmet_by(mdp)):
+        raise InputError(
+            f"The agent assumes {unmet[0]!r}, which this MDP is not; choose another MDP, or none."
+        )
+    return mdp
 
 
 def seed_or_new(seed: int | None) -> int:

@@ -13,17 +13,22 @@ from typing import Any
 
 from invariants.campaign.sources import Sources
 from invariants.campaign.workers import Workers
+from invariants.checking import with_match
 from invariants.claims.evidence import INTERFACE
+from invariants.findings.explanation import explained
 from invariants.findings.report import Report, make_report, store
 from invariants.search.failure import Counterexample
-from invariants.search.search import Findings, Search
-from invariants.search.shrink import SHRINK_WORK, record, shrink
+from invariants.search.findings import Findings
+from invariants.search.scenarios import Coin
+from invariants.search.search import Search
+from invariants.search.shrink import record
 from invariants.target.subject import Subject, subject_of
 from ucbadv.io.files import StrPath
 from ucbadv.mdp import MDP
 
 #: Rounds take these budgets in turn: quick ones for breadth, long ones for depth.
-BUDGETS = (0.1, 0.1, 0.3, 0.3, 1.0, 1.0, 4.0)
+BUDGETS = (0.1, 0.1, 0.3, 0.3, 1.0, 1.0, 2.0)
+MAX_GROWTH, SHRINKING_BUDGET = 3, 0.2
 #: Seconds to wait for running tasks once the time is up.
 GRACE = 300
 
@@ -37,10 +42,16 @@ class Order:
     claims: str | None
     timeout: float
     mdp: MDP | None
+    assumes: str | None = None
+    min_delta: float | None = None
+    match: tuple[str, ...] = ()
 
     def subject(self) -> Subject:
         against = self.against.unpack() if self.against else None
-        return subject_of(self.target.unpack(), self.claims, against, self.timeout)
+        subject = subject_of(
+            self.target.unpack(), self.claims, against, self.timeout, self.assumes, self.min_delta
+        )
+        return with_match(subject, self.match)
 
 
 @dataclass(frozen=True)
@@ -50,17 +61,25 @@ class Round:
     alpha: float
     #: Claims to leave out.
     skip: frozenset[str]
+    #: For each claim, the best scenarios of the rounds so far.
+    earlier: dict[str, list[Coin]]
 
-    def __call__(self, order: Order, seconds: float) -> Findings:
-        """It ends at its first failure, so that no finding waits on a worker that might die."""
-        subject = order.subject()
+    def search(self, subject: Subject, mdp: MDP | None) -> Search:
+        """Each lap of BUDGETS has larger MDPs than the one before, and longer runs."""
+        lap, position = divmod(self.number - 1, len(BUDGETS))
+        growth = min(lap.bit_length(), MAX_GROWTH)
         subject = replace(
             subject, claims=tuple(c for c in subject.claims if c.name not in self.skip)
         )
-        budget = BUDGETS[(self.number - 1) % len(BUDGETS)]
-        search = Search(subject, (self.seed, self.number), budget, self.alpha, order.mdp)
-        findings = search.run(seconds=seconds, first_failure_ends_it=True)
-        recorded = [record(subject, failure) for failure in findings.failures.values()]
+        budget, seed = BUDGETS[position] * 2**growth, (self.seed, self.number)
+        return Search(subject, seed, budget, self.alpha, mdp, self.earlier, growth)
+
+    def __call__(self, order: Order, seconds: float) -> Findings:
+        """It ends at its first new failure, so that no finding waits on a worker that might die."""
+        search = self.search(order.subject(), order.mdp)
+        findings = search.run(seconds=seconds, ended_by=lambda claim: claim not in self.skip)
+        found = [replace(failure, match=order.match) for failure in findings.failures.values()]
+        recorded = [record(search.subject, failure) for failure in found]
         findings.failures = {failure.claim: failure for failure in recorded}
         return findings
 
@@ -68,10 +87,10 @@ class Round:
 @dataclass(frozen=True)
 class Shrinking:
     failure: Counterexample
+    seed: int
 
     def __call__(self, order: Order, seconds: float) -> Findings:
-        subject = order.subject()
-        smallest = record(subject, shrink(subject, self.failure, SHRINK_WORK / 3)[0])
+        smallest = explained(order.subject(), self.failure, self.seed, SHRINKING_BUDGET, order.mdp)
         return Findings(failures={smallest.claim: smallest})
 
 
@@ -132,15 +151,16 @@ class Campaign:
             if seconds_left > 0 or isinstance(task, Shrinking):
                 self._waiting.remove(task)
                 return task
-        if seconds_left <= 0 or self._doubt or INTERFACE in self.findings.failures:
+        if seconds_left <= 0 or self._doubt or self.findings.cannot_go_on:
             return None
         self._rounds += 1
         # A broken claim would end every round early, so most rounds leave it out. The others
         # look for a smaller counterexample.
         failed = frozenset(self.findings.failures)
-        others_remain = len(failed) < len(self.subject.claims)
+        others_remain = len(failed - {INTERFACE}) < len(self.subject.claims)
         skip = failed if others_remain and self._rounds % 4 else frozenset()
-        return Round(self._rounds, self.seed, share_of(self.alpha, self._rounds), skip)
+        earlier = {name: [c for _, c in best] for name, best in self.findings.scenarios.items()}
+        return Round(self._rounds, self.seed, share_of(self.alpha, self._rounds), skip, earlier)
 
     def _collect(self, task: Task, future: Future[Any], death: type[BaseException]) -> None:
         if future.cancelled() or isinstance(future.exception(), death):
@@ -151,14 +171,14 @@ class Campaign:
             names = {"target": self.subject.name, "against": self.subject.against_name}
             failure = found.failures[name] = replace(failure, **names)  # type: ignore[arg-type]
             best = self.findings.failures.get(name)
-            if best is None or failure.case.size <= best.case.size:
+            if best is None or failure.preferred_to(best):
                 # The new file is safely written before the larger one goes.
                 old, new = self._paths.get(name), store(failure, self.out, self.findings.notes)
                 self._paths[name], self.findings.failures[name] = new, failure
                 if old and old != new and old not in self._not_ours:
                     old.unlink(missing_ok=True)
             if isinstance(task, Round):
-                self._waiting.append(Shrinking(replace(failure, transitions=())))
+                self._waiting.append(Shrinking(replace(failure, transitions=()), self.seed))
         self.findings.add(found)
 
     def _mourn(self, task: Task) -> None:

@@ -4,11 +4,11 @@ import difflib
 from collections.abc import Iterable
 
 from invariants.claims.base import Claim
+from invariants.claims.bounds import LowerBound, Optimism
 from invariants.claims.conformance import Conformance
+from invariants.claims.converges import Converges
 from invariants.claims.greedy import Greedy
-from invariants.claims.lower_bound import LowerBound
 from invariants.claims.monotone import QMonotone, RefMonotone
-from invariants.claims.optimism import Optimism
 from invariants.claims.ref_accuracy import RefAccuracy
 from invariants.claims.ref_closeness import RefCloseness
 from invariants.claims.stage_growth import StageGrowth
@@ -26,6 +26,7 @@ CLAIMS: dict[str, type[Claim]] = {
         StageGrowth,
         SwitchingCost,
         Greedy,
+        Converges,
         Conformance,
         LowerBound,
         RefCloseness,
@@ -33,14 +34,24 @@ CLAIMS: dict[str, type[Claim]] = {
     )
 }
 
+#: Many papers make these claims. Each source is cited only for an agent that also declares a
+#: claim that is peculiar to the source's algorithm.
+_STAGE_BASED = {StageGrowth.name, SwitchingCost.name, RefAccuracy.name}
+_HALLMARKS: dict[type[Claim], set[str]] = {
+    Optimism: _STAGE_BASED,
+    QMonotone: _STAGE_BASED,
+    RefMonotone: _STAGE_BASED,
+    Greedy: _STAGE_BASED,
+    LowerBound: {RefCloseness.name},
+    Converges: set(),
+}
+
 Claims = str | Iterable[str | type[Claim]]
 
 
 def claims_for(factory: object, asked: Claims | None, compared: bool) -> tuple[type[Claim], ...]:
     """The claims asked for, or else those that the factory makes, or else the two defaults."""
-    # functools.partial hides the attributes of what it wraps.
-    own = getattr(factory, "claims", getattr(getattr(factory, "func", None), "claims", None))
-    declared = ["optimism", "greedy"] if own is None else _listed(own)
+    declared = _declared(factory)
     known = CLAIMS | {item.name: item for item in declared if not isinstance(item, str)}
     chosen = []
     for item in declared if asked is None else _listed(asked):
@@ -56,6 +67,20 @@ def claims_for(factory: object, asked: Claims | None, compared: bool) -> tuple[t
     if not chosen:
         raise InputError("There is no claim to check; name one, such as optimism.")
     return tuple({claim.name: claim for claim in chosen}.values())
+
+
+def citation(claim: type[Claim], factory: object) -> str:
+    """The claim's statement, with its source if that is about this agent's algorithm."""
+    declared = {getattr(item, "name", item) for item in _declared(factory)}
+    if claim in _HALLMARKS and not declared & _HALLMARKS[claim]:
+        return f"The claim: {claim.statement}."
+    return f"{claim.source}: {claim.statement}."
+
+
+def _declared(factory: object) -> list[str | type[Claim]]:
+    # functools.partial hides the attributes of what it wraps.
+    own = getattr(factory, "claims", getattr(getattr(factory, "func", None), "claims", None))
+    return ["optimism", "greedy"] if own is None else _listed(own)
 
 
 def _listed(claims: Claims) -> list[str | type[Claim]]:

@@ -4,14 +4,17 @@ from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Literal
 
+import numpy as np
+
 from invariants.claims.truth import Truth
 from ucbadv.engines.base import SafeRanges
 from ucbadv.engines.frames import Frames
+from ucbadv.errors import InputError
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """`left <= right` or `left == right`, entry by entry.
+    """`left <= right`, `left >= right` or `left == right`, entry by entry.
 
     All arrays broadcast to one shape, whose first axis runs over frames and the rest over
     (h, s, a), (h, s) or nothing.
@@ -19,7 +22,7 @@ class Comparison:
 
     left_name: str
     left: Any
-    relation: Literal["<=", "=="]
+    relation: Literal["<=", ">=", "=="]
     right_name: str
     right: Any
     _: KW_ONLY
@@ -28,7 +31,25 @@ class Comparison:
     #: Where, or how many times, something happened that could have broken it. The first
     #: comparison that a claim yields gives its evidence count; all give its tightest margin.
     tested: Any = False
-    tolerance: float = 0.0
+    tolerance: Any = 0.0
+
+    def __post_init__(self) -> None:
+        if self.relation not in ("<=", ">=", "=="):
+            raise InputError(f'Unknown relation {self.relation!r}; use "<=", ">=" or "==".')
+
+    def slack(self) -> np.ndarray:
+        """The room left before it breaks: negative where it is broken, and 0 between equals."""
+        with np.errstate(invalid="ignore"):
+            slack = np.subtract(self.right, self.left, dtype=np.float64)
+        if np.isnan(slack).any():  # inf - inf
+            slack = np.where(np.equal(self.left, self.right), 0.0, slack)
+        if self.relation == "==":
+            return -abs(slack)
+        return slack if self.relation == "<=" else -slack
+
+
+#: The latest claim defined in this process under each name, for replaying its counterexamples.
+DEFINED: dict[str, type["Claim"]] = {}
 
 
 class Claim:
@@ -53,6 +74,15 @@ class Claim:
     optional_tables: ClassVar[Mapping[str, str]] = {}
     #: Numbers that the agent must have as attributes.
     constants: ClassVar[tuple[str, ...]] = ()
+    #: The luck that works against a 1 - delta claim. The adversary tries each kind listed.
+    adverse_luck: ClassVar[tuple[Literal["bad", "good"], ...]] = ("bad", "good")
+    #: Whether it bounds the values in its tables, so that a NaN there breaks it.
+    bounds_values: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if hasattr(cls, "name"):
+            DEFINED[cls.name] = cls
 
     def __init__(self, truth: Truth, agent: Any) -> None:
         self.truth, self.agent = truth, agent

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,18 @@ from ucbadv.engines.frames import Frames
 
 #: The checks that every agent gets, whatever it claims, are reported under this name.
 INTERFACE = "interface"
+_BROKEN = {"<=": "exceeds", ">=": "is below", "==": "differs from"}
+
+
+class Reach(NamedTuple):
+    """The largest sizes, each on its own, at which a claim was at risk."""
+
+    states: int = 0
+    actions: int = 0
+    #: Counted from the earliest step at which it was at risk.
+    horizon: int = 0
+    #: Visits to one entry.
+    visits: int = 0
 
 
 @dataclass
@@ -22,12 +35,21 @@ class Evidence:
     #: Violations that the claim's failure probability allows.
     excused: int = 0
     milestones: Counter[str] = field(default_factory=Counter)
+    reach: Reach = field(default_factory=Reach)
+    #: The largest tolerance at those events, and anywhere.
+    tolerance: float = 0.0
+    widest_tolerance: float = 0.0
+    #: In one run, the least slack that each entry had in the claim's first comparison.
+    least_slack: np.ndarray | None = None
 
     def add(self, other: "Evidence") -> None:
         self.exercised += other.exercised
         self.margin = min(self.margin, other.margin)
         self.excused += other.excused
         self.milestones.update(other.milestones)
+        self.reach = Reach(*map(max, self.reach, other.reach))
+        self.tolerance = max(self.tolerance, other.tolerance)
+        self.widest_tolerance = max(self.widest_tolerance, other.widest_tolerance)
 
 
 @dataclass(frozen=True)
@@ -44,43 +66,69 @@ class Violation:
     #: ln(P / P') of the run so far.
     log_weight: float = 0.0
 
+    @property
+    def margin(self) -> float | None:
+        return None if self.left is None or self.right is None else -abs(self.left - self.right)
+
 
 def examine(claim: Claim, frames: Frames, evidence: Evidence) -> Violation | None:
     """Add a batch of frames to the evidence, and return its earliest violation, if any."""
     violations = []
     for position, comparison in enumerate(claim.comparisons(frames)):
-        slack = np.subtract(comparison.right, comparison.left)
-        # Written as "holds" and negated, so that a NaN counts as broken.
-        if comparison.relation == "<=":
-            holds = slack >= -comparison.tolerance
-        else:
-            holds = abs(slack) <= comparison.tolerance
+        slack = comparison.slack()
+        holds = slack >= -comparison.tolerance  # negated below, so that a NaN counts as broken
         if not holds.all() and (broken := ~holds & comparison.applies).any():
-            violations.append(_first(claim, comparison, broken, frames))
+            violations.append(_first(comparison, broken, frames))
+        widest = float(np.max(comparison.tolerance))
+        evidence.widest_tolerance = max(evidence.widest_tolerance, widest)
+        if position == 0 and not claim.sure and slack.ndim > 2:
+            least, so_far = slack.min(axis=0), evidence.least_slack
+            evidence.least_slack = least if so_far is None else np.minimum(so_far, least)
         if comparison.tested is not False and np.any(comparison.tested):
-            if position == 0:
-                evidence.exercised += int(np.sum(comparison.tested))
-            if comparison.relation == "<=":
-                slack, tested = np.broadcast_arrays(slack, np.asarray(comparison.tested, bool))
-                evidence.margin = min(evidence.margin, float(slack[tested].min()))
+            evidence.add(_tested(comparison, slack, frames, counts=position == 0))
     return min(violations, key=lambda violation: violation.episode, default=None)
 
 
-def _first(claim: Claim, comparison: Comparison, broken: np.ndarray, frames: Frames) -> Violation:
+def _tested(comparison: Comparison, slack: np.ndarray, frames: Frames, counts: bool) -> Evidence:
+    slack, tested, tolerance = np.broadcast_arrays(
+        slack, np.asarray(comparison.tested, bool), comparison.tolerance
+    )
+    found = Evidence(tolerance=float(tolerance.max(where=tested, initial=0)))
+    if comparison.relation != "==":
+        found.margin = float(slack.min(where=tested, initial=np.inf))
+    if counts:
+        found.exercised, found.reach = int(np.sum(comparison.tested)), _reach(tested, frames)
+    return found
+
+
+def _reach(tested: np.ndarray, frames: Frames) -> Reach:
+    visits = frames.now("visits")
+    H, S, A = visits.shape[1:]
+    if tested.ndim not in (3, 4) or tested.shape != visits.shape[: tested.ndim]:
+        return Reach(S, A, H, int(visits[-1].max()))
+    last = np.flatnonzero(tested.reshape(len(tested), -1).any(axis=1))[-1]
+    earliest_step = int(tested.any(axis=0).reshape(H, -1).any(axis=1).argmax())
+    return Reach(S, A, H - earliest_step, int(visits[last][tested[last]].max()))
+
+
+def _first(comparison: Comparison, broken: np.ndarray, frames: Frames) -> Violation:
     frame, *index = (int(i) for i in np.unravel_index(broken.argmax(), broken.shape))
     left, right = (
         float(np.broadcast_to(side, broken.shape)[frame, *index])
         for side in (comparison.left, comparison.right)
     )
     episode = int(frames.now("episode")[frame])
+    if (
+        episode and episode == frames.before("episode")[frame]
+    ):  # planned in the next one's first act
+        episode += 1
     when = f"In episode {episode:,}" if episode else "Before the first episode"
     where = f", at ({', '.join('hsa'[: len(index)])}) = {tuple(index)}" if index else ""
     digits = next((d for d in (6, 12) if f"{left:.{d}g}" != f"{right:.{d}g}"), 17)
-    found = "exceeds" if comparison.relation == "<=" else "differs from"
     return Violation(
         episode,
-        f"{when}{where}: {comparison.left_name} = {left:.{digits}g} {found} "
-        f"{comparison.right_name} = {right:.{digits}g}. {claim.source}: {claim.statement}.",
+        f"{when}{where}: {comparison.left_name} = {left:.{digits}g} {_BROKEN[comparison.relation]} "
+        f"{comparison.right_name} = {right:.{digits}g}.",
         f"{comparison.left_name} {comparison.relation} {comparison.right_name}",
         tuple(index),
         left if math.isfinite(left) else None,

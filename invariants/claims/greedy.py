@@ -24,6 +24,8 @@ class Greedy(Claim):
         actions = np.moveaxis(q[..., None], 3, 0)
         best = reduce(np.maximum, actions)
         applies, tested = taken > 0, taken * (reduce(np.minimum, actions) < best)
+        if self.truth.engine == "leap":  # `act` is asked once for all the visits of a leap
+            tested = np.minimum(tested, 1)
         if "skipped" in frames:
             # Where q changed between two frames, the engine has judged each action as it was
             # played, and would have put frames around the first that was not greedy.

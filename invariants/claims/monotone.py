@@ -17,6 +17,7 @@ class QMonotone(Claim):
     statement = "Q never rises"
     source = "Proposition 4"
     sure = True
+    bounds_values = True
     evidence = "Q changes"
     advice = "Check that the agent updates q; if its bonuses are large, raise --budget."
 
@@ -29,10 +30,12 @@ class RefMonotone(Claim):
     statement = "V_ref never rises"
     source = "The proof of Proposition 4"
     sure = True
+    bounds_values = True
     evidence = "V_ref changes"
     advice = (
         "A state has to reach n0 visits, and the proof's n0 is out of reach step by step. "
-        "Subclass ucbadv.UCBAdvantage to run on `leap`, or check the agent with a smaller n0."
+        "Give the agent visits_to_update and observe_many to run on `leap`, or check it with a "
+        "smaller n0."
     )
     tables: ClassVar[Mapping[str, str]] = {"v_ref": "HS"}
 

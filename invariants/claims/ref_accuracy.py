@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import ClassVar
 
-import numpy as np
-
 from invariants.claims.base import Claim, Comparison
 from invariants.claims.monotone import RefMonotone
 from ucbadv.engines.frames import Frames
@@ -19,6 +17,8 @@ class RefAccuracy(Claim):
     evidence = "states past n0 that began above V* + beta"
     advice = RefMonotone.advice
     tables: ClassVar[Mapping[str, str]] = {"v_ref": "HS"}
+    adverse_luck = ()
+    bounds_values = True
     constants = ("n0", "beta")
 
     def comparisons(self, frames: Frames) -> Iterator[Comparison]:
@@ -26,11 +26,10 @@ class RefAccuracy(Claim):
         if not past.any():
             return
         v_ref, beta = frames.now("v_ref"), float(self.agent.beta)
-        v_star = self.truth.v_star(compared_with=np.stack([v_ref, v_ref - beta]))
-        steps_left = np.arange(self.truth.mdp.horizon, 0, -1)[:, None]
-        tested = past[1:] & ~past[:-1] & (steps_left > v_star + beta)
-        compare = partial(
-            Comparison, applies=past[1:], tested=tested, tolerance=self.truth.tolerance
-        )
+        v_star = self.truth.v_star()
+        tolerance = self.truth.tolerance_in(frames)[..., 0]
+        began_above = self.truth.steps_left[..., 0] > v_star + beta + tolerance
+        tested = past[1:] & ~past[:-1] & began_above
+        compare = partial(Comparison, applies=past[1:], tested=tested, tolerance=tolerance)
         yield compare("V_ref", v_ref, "<=", "V* + beta", v_star + beta)
         yield compare("V*", v_star, "<=", "V_ref", v_ref)

@@ -13,6 +13,8 @@ class RefCloseness(Claim):
     source = "Li, Shi, Chen and Chi, Lemmas 2 to 4"
     sure = False
     evidence = "V changes to more than 2 below H"
+    adverse_luck = ()
+    bounds_values = True
     tables: ClassVar[Mapping[str, str]] = {"q": "HSA", "v_ref": "HS"}
 
     def comparisons(self, frames: Frames) -> Iterator[Comparison]:
@@ -20,5 +22,8 @@ class RefCloseness(Claim):
         v = values[1:]
         # Only then would a V_ref left at H break the claim.
         tested = (v != values[:-1]) & (v < self.truth.mdp.horizon - 2)
+        tolerance = self.truth.tolerance_in(frames)[..., 0]
         distance = abs(v - frames.now("v_ref"))
-        yield Comparison("|V - V_ref|", distance, "<=", "the limit", 2, tested=tested)
+        yield Comparison(
+            "|V - V_ref|", distance, "<=", "the limit", 2, tested=tested, tolerance=tolerance
+        )

@@ -3,52 +3,69 @@
 from fractions import Fraction
 from functools import cache, cached_property
 from math import floor
+from typing import Any
 
 import numpy as np
 
-from ucbadv import exact
 from ucbadv.arrays import Floats, Ints
 from ucbadv.engines.choice import MAX_EPISODES
+from ucbadv.engines.frames import Frames
 from ucbadv.mdp import MDP, compact
 from ucbadv.problem import Problem
 from ucbadv.solver import rounding_bound, solve
 
 FLOAT64_EPS = float(np.finfo(np.float64).eps)
+#: `leap` adds at most S + 1 terms to a sum per leap, and no case has the work for this many.
+MAX_LEAP_TERMS = 2**24
 
 
 class Truth:
     """The MDP and its optimal values.
 
     Attributes:
-        eps: the machine precision of the agent's tables.
-        tolerance: what rounding may cost an agent that computed Q* itself at that precision.
-            A value violates a bound only if it passes the exact bound by more.
+        eps: the machine precision of the agent's arithmetic.
+        tolerance: what rounding may cost such an agent by the end of the run. A value violates
+            a bound only if it passes the exact bound by more.
     """
 
     def __init__(
-        self, mdp: MDP, problem: Problem, engine: str = "python", eps: float = FLOAT64_EPS
+        self,
+        mdp: MDP,
+        problem: Problem,
+        engine: str = "python",
+        eps: float = FLOAT64_EPS,
+        pooled: bool = False,
     ) -> None:
         self.mdp, self.problem, self.engine, self.eps = mdp, problem, engine, eps
-        self.tolerance = rounding_bound(mdp, eps)
-        self._q_star, self._settled = solve(mdp).q, False
+        self._terms_per_episode = mdp.horizon if pooled else 1
+        self.tolerance = float(self.tolerance_after(problem.episodes))
+        self.steps_left = np.arange(mdp.horizon, 0, -1)[:, None, None]
+        self._q_star = solve(mdp).q
 
-    def q_star(self, compared_with: Floats) -> Floats:
-        """Q* (H, S, A), exact enough to be compared with these values, give or take `tolerance`."""
-        self._settle(compared_with, self._q_star)
+    def tolerance_after(self, episodes: Any) -> Any:
+        """The rounding of the agent's running sums, of its backward pass, and of ours.
+
+        A mean of n values up to m errs by at most n eps m / 2, whether it is kept as a sum or
+        updated in place, and we allow as much again for forming each term. These errors add up
+        over the steps, m = 1..H.
+        """
+        H, terms = self.mdp.horizon, np.multiply(episodes, float(self._terms_per_episode))
+        if self.engine == "leap":
+            terms = np.minimum(terms, MAX_LEAP_TERMS)
+        passes = rounding_bound(self.mdp, self.eps) + rounding_bound(self.mdp)
+        return terms * self.eps * H * (H + 1) / 2 + passes
+
+    def tolerance_in(self, frames: Frames) -> Floats:
+        """The tolerance in each frame, with axes for (h, s, a)."""
+        return self.tolerance_after(frames.now("episode"))[:, None, None, None]
+
+    def q_star(self, compared_with: object = None) -> Floats:
+        """Q* (H, S, A). The tolerance covers its rounding, whatever it is compared with."""
         return self._q_star
 
-    def v_star(self, compared_with: Floats) -> Floats:
+    def v_star(self, compared_with: object = None) -> Floats:
         """V* (H, S), likewise."""
-        self._settle(compared_with, self._q_star.max(axis=2))
         return self._q_star.max(axis=2)
-
-    def _settle(self, values: Floats, optimum: Floats) -> None:
-        """Switch to the mpmath Q* if the float solver's own error could decide a comparison."""
-        if not self._settled:
-            distance = abs(values - optimum)
-            doubt = rounding_bound(self.mdp)
-            if ((distance > self.tolerance - doubt) & (distance <= self.tolerance + doubt)).any():
-                self._q_star, self._settled = exact.solve(self.mdp).q.astype(np.float64), True
 
     @cached_property
     def random_successor(self) -> np.ndarray:

@@ -23,6 +23,16 @@ Seed = Annotated[
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where counterexamples go.")]
 Alpha = Annotated[float, typer.Option(help="The chance that a sound agent fails.")]
 Timeout = Annotated[float, typer.Option(help="Seconds without progress that count as a hang.")]
+Assume = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B", help="What it takes for granted: stationary, fixed-start, known-rewards."
+    ),
+]
+MinDelta = Annotated[float | None, typer.Option(help="The smallest delta that it is meant for.")]
+Match = Annotated[
+    str, typer.Option(metavar="A,B", help="Fit these constants of the --against agent, as iota,n0.")
+]
 Html = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a page with pictures.")]
 
 
@@ -30,6 +40,9 @@ def check(
     target: Target = "ucb-advantage",
     claims: Claims = None,
     against: Against = None,
+    match: Match = "",
+    assume: Assume = None,
+    min_delta: MinDelta = None,
     mdp: Mdp = None,
     horizon: Horizon = None,
     seed: Seed = None,
@@ -45,19 +58,26 @@ def check(
     from invariants.commands.mdp_option import mdp_from
 
     _check_destinations(out, html)
-    with common.users_code(), common.progress_bar() as progress:
-        report = checking.check(
-            target,
-            claims=claims,
-            seed=seed,
-            against=against,
-            mdp=mdp_from(mdp, horizon),
-            budget=budget,
-            alpha=alpha,
-            timeout=timeout,
-            out=out,
-            progress=progress,
-        )
+    try:
+        with common.users_code(), common.progress_bar() as progress:
+            report = checking.check(
+                target,
+                claims=claims,
+                seed=seed,
+                against=against,
+                mdp=mdp_from(mdp, horizon),
+                budget=budget,
+                alpha=alpha,
+                timeout=timeout,
+                out=out,
+                progress=progress,
+                assumes=assume,
+                min_delta=min_delta,
+                match=match,
+            )
+    except checking.Interrupted as interrupted:
+        _print(interrupted.report, as_json)
+        raise
     _finish(report, as_json, html)
 
 
@@ -70,6 +90,9 @@ def fuzz(
     ] = None,
     claims: Claims = None,
     against: Against = None,
+    match: Match = "",
+    assume: Assume = None,
+    min_delta: MinDelta = None,
     mdp: Mdp = None,
     horizon: Horizon = None,
     seed: Annotated[int | None, typer.Option(min=0, help="Fixes what each round tries.")] = None,
@@ -83,18 +106,33 @@ def fuzz(
     from invariants.campaign.rounds import Campaign, Order
     from invariants.campaign.sources import Sources, pack
     from invariants.campaign.workers import DaskWorkers, LocalWorkers
-    from invariants.checking import checked_alpha, seed_or_new
+    from invariants.checking import (
+        checked_alpha,
+        checked_mdp,
+        listed_names,
+        seed_or_new,
+        with_match,
+    )
     from invariants.commands.mdp_option import mdp_from
     from invariants.processes import cores
     from invariants.target.subject import subject_of
 
-    seconds = seconds_in(time)
+    seconds, names = seconds_in(time), listed_names(match)
     _check_destinations(out, html)
     with common.users_code(), common.progress_bar() as progress:
-        subject = subject_of(target, claims, against, timeout)
+        subject = with_match(subject_of(target, claims, against, timeout, assume, min_delta), names)
         ship = pack if scheduler else Sources
         other = ship(against) if against else None
-        order = Order(ship(target), other, claims, timeout, mdp_from(mdp, horizon))
+        order = Order(
+            ship(target),
+            other,
+            claims,
+            timeout,
+            checked_mdp(mdp_from(mdp, horizon), subject),
+            assume,
+            min_delta,
+            names,
+        )
         campaign = Campaign(subject, order, seed_or_new(seed), checked_alpha(alpha), out)
 
         def show(elapsed: float) -> None:
@@ -111,13 +149,17 @@ def replay(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A saved counterexample.")],
     target: Target,
     against: Against = None,
+    claim: Annotated[
+        str | None,
+        typer.Option(metavar="FILE.py:NAME", help="A claim that the agent does not list."),
+    ] = None,
     timeout: Timeout = 20.0,
 ) -> None:
     """Run a counterexample against today's code. Exits with 1 if it still fails."""
     from invariants.findings import replaying
 
     with common.users_code():
-        result = replaying.replay(file, target, against=against, timeout=timeout)
+        result = replaying.replay(file, target, against=against, timeout=timeout, claim=claim)
     print(result)
     raise typer.Exit(int(result.fails))
 
@@ -139,10 +181,15 @@ def _check_destinations(out: Path, html: Path | None) -> None:
         import_extra("matplotlib", "plot")
 
 
-def _finish(report: "Report", as_json: bool, html: Path | None) -> NoReturn:
-    from invariants.findings.report import report_view
+def _print(report: "Report", as_json: bool) -> None:
+    from invariants.findings.report_view import report_view
 
-    common.print_result(as_json, report.to_dict(), report_view(report))
+    document = report.to_dict()
+    common.print_result(as_json, document, report_view(document))
+
+
+def _finish(report: "Report", as_json: bool, html: Path | None) -> NoReturn:
+    _print(report, as_json)
     if html:
         from invariants.findings.pictures.page import write_page
 

@@ -14,6 +14,7 @@ from invariants.search.case import Case
 from invariants.search.e_values import Strength
 from invariants.search.failure import Counterexample
 from invariants.search.tilting import Tilt
+from invariants.target.assumptions import assumptions_of
 from ucbadv.engines.choice import MAX_EPISODES
 from ucbadv.errors import InputError, real_number, whole_number
 from ucbadv.io import files, mdp_files
@@ -30,11 +31,14 @@ def save(counterexample: Counterexample, folder: files.StrPath) -> Path:
         "claim": counterexample.claim,
         "target": counterexample.target,
         "against": counterexample.against,
+        "assumes": list(counterexample.assumes),
+        "match": list(counterexample.match),
         "violation": asdict(counterexample.violation),
         "strength": counterexample.strength and asdict(counterexample.strength),
         "problem": _sizes(case),
         "engine": case.engine,
         "mode": case.mode,
+        "doubling": case.doubling,
         "constants": dict(case.constants),
         "spells": [asdict(tilt) for tilt in case.tilts],
         "mdp": mdp_files.to_document(case.mdp),
@@ -48,6 +52,7 @@ def save(counterexample: Counterexample, folder: files.StrPath) -> Path:
 
 
 def load(path: files.StrPath) -> Counterexample:
+    """Format 1 lacks the keys that have a default here, and is otherwise format 2."""
     with files.reading(path):
         document = files.parse_json(files.read_bytes(path), "counterexample")
         case = _case(document)
@@ -75,6 +80,8 @@ def load(path: files.StrPath) -> Counterexample:
             [_checked(entry, case) for entry in field(document, "transitions", list)],
             field(document, "target", str | None),
             field(document, "against", str | None),
+            tuple(sorted(assumptions_of(None, _names(document, "assumes")).names)),
+            _names(document, "match"),
         )
 
 
@@ -84,6 +91,13 @@ def _sizes(case: Case) -> dict[str, Any]:
 
 def _count(document: Any, key: str) -> int:
     return whole_number(key, field(document, key, Number), minimum=0)
+
+
+def _names(document: Any, key: str) -> tuple[str, ...]:
+    names = field(document, key, list, [])
+    if not all(isinstance(name, str) and name.replace("-", "_").isidentifier() for name in names):
+        raise InputError(f"the key {key!r} must hold a list of names.")
+    return tuple(names)
 
 
 def _finite(document: Any, key: str) -> float:
@@ -109,10 +123,11 @@ def _case(document: dict[str, Any]) -> Case:
             key: (whole_number if key == "n0" else real_number)(key, x)
             for key, x in constants.items()
         },
+        field(document, "doubling", bool, False),
     )
     if _sizes(case) != problem or case.episodes > MAX_EPISODES:
         raise InputError("its problem does not fit its MDP; the file is damaged.")
-    known = case.engine in ("python", "leap") and case.mode in ("alone", "against", "twice")
+    known = case.engine in ("python", "step", "leap") and case.mode in ("alone", "against", "twice")
     if not known or constants.keys() - {"n0", "iota"}:
         raise InputError("its engine, mode or constants are unknown; the file is damaged.")
     return case
@@ -121,10 +136,17 @@ def _case(document: dict[str, Any]) -> Case:
 def _tilt(tilt: Any, mdp: MDP) -> Tilt:
     surprise = field(tilt, "surprise", Number | None)
     first, last, step = (_count(tilt, key) for key in ("first", "last", "step"))
-    if step >= mdp.horizon or last > 2 * MAX_EPISODES:
+    state = None if tilt.get("state") is None else _count(tilt, "state")
+    recency = real_number("recency", tilt.get("recency", 0), zero_allowed=True)
+    if (
+        step >= mdp.horizon
+        or last > 2 * MAX_EPISODES
+        or (state or 0) >= mdp.n_states
+        or recency > 1e3
+    ):
         raise InputError("a tilt lies outside the run; the file is damaged.")
     surprise = None if surprise is None else real_number("surprise", surprise)
-    return Tilt(first, last, step, surprise, field(tilt, "lucky", bool))
+    return Tilt(first, last, step, surprise, field(tilt, "lucky", bool), state, recency)
 
 
 def _checked(entry: Any, case: Case) -> Any:

@@ -1,27 +1,33 @@
 """Running a counterexample against today's code."""
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from invariants.claims import CLAIMS, Claim, citation, claims_for
+from invariants.claims.base import DEFINED
 from invariants.claims.evidence import INTERFACE
 from invariants.findings import counterexample
+from invariants.findings.excerpts import History, Update, update_lines
+from invariants.findings.terminal import escaped
 from invariants.search.determinism import play_twice
 from invariants.search.e_values import log_e_value
 from invariants.search.failure import Counterexample
 from invariants.search.play import Outcome, play
-from invariants.search.reductions import LISTABLE_STEPS
-from invariants.target import probing
+from invariants.target import loading, probing
 from invariants.target.loading import Target, split_options
+from invariants.target.matching import matched
 from invariants.target.subject import DEFAULT_TIMEOUT, Subject, subject_of
 from ucbadv.agents import AGENTS
+from ucbadv.engines.choice import Disagreement, why_not_step
 from ucbadv.engines.frames import Frames
+from ucbadv.engines.leap_protocol import can_leap
 from ucbadv.errors import InputError
 from ucbadv.io.files import StrPath
 
-UPDATES_SHOWN = 8
+#: The most steps that are played in place of leaps.
+MAX_STEPS = 10**7
 
 
 @dataclass(frozen=True)
@@ -29,20 +35,12 @@ class Replay:
     claim: str
     fails: bool
     message: str
-    #: The offending entry's last changes: (episode, visits, {table: value}).
-    updates: tuple[tuple[int, int, dict[str, float | list[float]]], ...] = ()
+    #: The offending entry's last changes.
+    updates: tuple[Update, ...] = ()
 
     def __str__(self) -> str:
-        lines = [
-            f"{self.claim} {'still fails' if self.fails else 'no longer fails'}.",
-            self.message,
-        ]
-        if self.updates:
-            lines.append("Last updates of that entry:")
-        for episode, visits, values in self.updates:
-            shown = ", ".join(f"{name} = {np.round(x, 9).tolist()}" for name, x in values.items())
-            lines.append(f"  episode {episode:>9,}  visits {visits:>9,}  {shown}")
-        return "\n".join(lines)
+        verdict = f"{self.claim} {'still fails' if self.fails else 'no longer fails'}."
+        return escaped("\n".join([verdict, self.message, *update_lines(self.updates)]))
 
 
 def replay(
@@ -51,8 +49,12 @@ def replay(
     *,
     against: Target | None = None,
     timeout: float = DEFAULT_TIMEOUT,
+    claim: str | type[Claim] | None = None,
 ) -> Replay:
-    """Feed an agent the saved transitions. Where it now acts otherwise, fresh ones are drawn."""
+    """Feed an agent the saved transitions. Where it now acts otherwise, fresh ones are drawn.
+
+    `claim` is the class, or "file.py:name", of a claim of your own that the agent does not list.
+    """
     saved = counterexample.load(path)
     if saved.case.mode != "against":
         against = None
@@ -61,67 +63,76 @@ def replay(
         if split_options(saved.against or "")[0] not in AGENTS:
             raise InputError(f"{path} compares two agents; name the other with --against TARGET.")
         against = saved.against
-    subject = subject_of(
-        factory, "greedy" if saved.claim == INTERFACE else saved.claim, against, timeout
-    )
-    if saved.claim == INTERFACE:
-        subject = replace(subject, claims=())
-    outcome = rerun(subject, saved)
-    broken = outcome.violations.get(INTERFACE)
-    violation = broken or outcome.violations.get(saved.claim)
-    if violation is None:
+    subject = subject_of(factory, ["greedy"], against, timeout, saved.assumes)
+    broken_claim = _claim_named(saved.claim, claim, subject)
+    subject = replace(subject, claims=(broken_claim,) if broken_claim else ())
+    if saved.match:
+        subject = matched(subject, saved.match)
+    outside = subject.assumes.unmet_by(saved.case.mdp)
+    if saved.case.delta < subject.assumes.min_delta:
+        outside.append(f"min_delta = {subject.assumes.min_delta:g}")
+    if outside:
+        message = f"The agent now assumes what this case does not meet: {', '.join(outside)}."
+        return Replay(saved.claim, False, message)
+
+    history = History(saved.violation, broken_claim)
+    outcome = rerun(subject, saved, history.add)
+    if broken := outcome.violations.get(INTERFACE):
+        return Replay(saved.claim, True, f"{broken.message}\nCase: {saved.case}.")
+    violation = outcome.violations.get(saved.claim)
+    if violation is None or broken_claim is None:
         return Replay(saved.claim, False, f"It held throughout. Case: {saved.case}.")
-    if not broken and not saved.is_repeated_by(violation, saved.case.delta):
+    message = f"{violation.message} {citation(broken_claim, subject.factory)}"
+    if not saved.is_repeated_by(violation, saved.case.delta):
         e_value = log_e_value(violation, saved.case.delta) / np.log(10)
         excuse = f"But the run is so improbable (e-value 10^{e_value:.1f}) that delta allows it."
-        return Replay(saved.claim, False, f"{violation.message}\n{excuse}")
-    history = _History(
-        violation.index, violation.episode, [*subject.claims[0].tables] if violation.index else []
-    )
-    if violation.index:
+        return Replay(saved.claim, False, f"{message}\n{excuse}")
+    if (violation.index, violation.episode) != (saved.violation.index, saved.violation.episode):
+        history = History(violation, broken_claim)
         rerun(subject, saved, history.add)
-    return Replay(
-        saved.claim, True, f"{violation.message}\nCase: {saved.case}.", tuple(history.rows)
-    )
+    return Replay(saved.claim, True, f"{message}\nCase: {saved.case}.", history.updates)
+
+
+def _claim_named(
+    name: str, given: str | type[Claim] | None, subject: Subject
+) -> type[Claim] | None:
+    if name == INTERFACE:
+        return None
+    if given is None:
+        known = DEFINED | CLAIMS | {c.name: c for c in claims_for(subject.factory, None, True)}
+        if name not in known:
+            raise InputError(
+                f"Unknown claim {name!r}. If it is your own, say where with --claim file.py:name."
+            )
+        return known[name]
+    # Importing a script that is running would run it again.
+    loaded = name in DEFINED and loading.name_of(DEFINED[name]) == given  # type: ignore[arg-type]
+    found = DEFINED[name] if loaded else loading.load(given)  # type: ignore[arg-type]
+    [claim] = claims_for(None, [found], False)  # type: ignore[list-item]
+    if claim.name != name:
+        raise InputError(f"The counterexample is of the claim {name!r}, not {claim.name!r}.")
+    return claim
 
 
 def rerun(
     subject: Subject, saved: Counterexample, on_frames: Callable[[Frames], None] = lambda _: None
 ) -> Outcome:
-    case, script = saved.case, saved.transitions
+    case, script, paired = saved.case, saved.transitions, saved.case.mode == "against"
     if case.mode == "twice":
         return play_twice(subject, case)
-    if case.engine == "leap" and "leap" not in probing.engines(
-        subject, case.problem, case.mdp, case.mode == "against"
+    can_run = can_leap if case.engine == "leap" else lambda agent: not why_not_step(agent)
+    if case.engine != "python" and not probing.ask(
+        subject, can_run, False, case.mdp, paired=paired
     ):
-        if case.episodes * case.mdp.horizon > 50 * LISTABLE_STEPS:
+        if case.engine == "leap" and case.episodes * case.mdp.horizon > MAX_STEPS:
             raise InputError(
                 f"This counterexample has {case.episodes:,} episodes, which only `leap` can play, "
                 f"and {subject.name} does not run on `leap`. Run `ucbadv check` on it instead."
             )
         case, script = replace(case, engine="python"), ()
     claims = [claim for claim in subject.claims if claim.name == saved.claim]
-    return play(subject, case, claims, script=script, every_episode=True, on_frames=on_frames)
-
-
-class _History:
-    """Collects the changes of one entry, up to an episode."""
-
-    def __init__(self, index: tuple[int, ...], until: int, tables: list[str]) -> None:
-        self.index, self.until, self.tables = index, until, tables
-        self.rows: deque[tuple[int, int, dict[str, float | list[float]]]] = deque(
-            maxlen=UPDATES_SHOWN
-        )
-
-    def add(self, frames: Frames) -> None:
-        def entry(stack: np.ndarray) -> np.ndarray:
-            return np.moveaxis(stack, 0, -1)[self.index[: stack.ndim - 1]].T
-
-        names = [name for name in frames.stacks if name in self.tables or name.endswith("v_ref")]
-        episodes = frames.now("episode")
-        noted = (episodes == 0) | (episodes == self.until)
-        for name in names:
-            noted |= entry(frames.changed(name)).reshape(len(frames), -1).any(axis=1)
-        for i in np.flatnonzero(noted & (episodes <= self.until))[-UPDATES_SHOWN:]:
-            values = {name: entry(frames.now(name))[i].tolist() for name in names}
-            self.rows.append((int(episodes[i]), int(entry(frames.now("visits"))[i].sum()), values))
+    try:
+        every = case.engine != "step"
+        return play(subject, case, claims, script=script, every_episode=every, on_frames=on_frames)
+    except Disagreement:  # one seed gives the same run in plain Python
+        return play(subject, replace(case, engine="python"), claims, on_frames=on_frames)

@@ -2,18 +2,18 @@
 
 import math
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
-
-from rich.text import Text
 
 from invariants.claims import Claim
 from invariants.claims.evidence import INTERFACE, Evidence
 from invariants.findings import counterexample
-from invariants.findings.terminal import View, as_text, count, table, verdict_line
+from invariants.findings.failure_text import failure_text
+from invariants.findings.report_view import NOTABLE_TOLERANCE, report_view
+from invariants.findings.terminal import as_text
 from invariants.search.failure import Counterexample
-from invariants.search.search import Findings
+from invariants.search.findings import Findings
 from invariants.target.subject import Subject
 from ucbadv.errors import InputError
 from ucbadv.io.files import StrPath
@@ -37,6 +37,13 @@ class ClaimResult:
     counterexample: Path | None = None
     #: The base-10 logarithm of the e-value behind the failure of a 1 - delta claim.
     log10_e_value: float | None = None
+    #: Unless it failed: the largest `states`, `actions`, `horizon` and `visits` at which it was at
+    #: risk, and as `closest` the largest share of its margin that the adversary took away.
+    reach: dict[str, Any] | None = None
+    #: The most that was allowed for rounding.
+    tolerance: float = 0.0
+    #: For a failed 1 - delta claim, how often runs with fair luck break it: see `Frequency`.
+    ordinary: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,12 @@ class Report:
     coverage: dict[str, int]
     notes: tuple[str, ...]
     _source: tuple[Subject, Findings] = field(repr=False, compare=False)
+    #: For each engine that ran, the episodes of its longest run.
+    engines: dict[str, int] = field(default_factory=dict)
+    #: The warnings that the agent's code raised, with their counts.
+    warnings: dict[str, int] = field(default_factory=dict)
+    #: The lines of its update code that no traced run reached.
+    never_ran: tuple[str, ...] = ()
 
     @property
     def verdict(self) -> Verdict:
@@ -71,12 +84,16 @@ class Report:
             | {"counterexample": result.counterexample and str(result.counterexample)}
             for name, result in self.claims.items()
         }
-        rest = ("target", "alpha", "cases", "episodes", "coverage")
+        rest = ("target", "alpha", "cases", "episodes", "coverage", "engines", "warnings")
         head = {"format": 1, "verdict": self.verdict, "seed": self.seed, "claims": claims}
-        return head | {key: getattr(self, key) for key in rest} | {"notes": list(self.notes)}
+        return (
+            head
+            | {key: getattr(self, key) for key in rest}
+            | {"notes": list(self.notes), "never_ran": list(self.never_ran)}
+        )
 
     def __str__(self) -> str:
-        return as_text(report_view(self))
+        return as_text(report_view(self.to_dict()))
 
 
 def store(failure: Counterexample, out: StrPath | None, notes: list[str]) -> Path | None:
@@ -100,117 +117,83 @@ def make_report(
     doubt: str | None = None,
 ) -> Report:
     """`doubt` is a reason why nothing may pass."""
-    results = {}
     broken = findings.failures.get(INTERFACE)
-    if broken:
+    if findings.cannot_go_on:
         doubt = "The agent broke the interface before this claim was settled; fix that first."
-    for claim in subject.claims:
-        failure = findings.failures.get(claim.name)
-        if broken and any(broken.violation.kind == f"not finite: {t}" for t in claim.tables):
-            failure = failure or broken  # a NaN satisfies no inequality
-        evidence = findings.evidence.get(claim.name, Evidence())
-        if failure:
-            verdict, message = "fail", _failure_text(subject, failure, paths[failure.claim])
-        else:
-            message = doubt or _missing(claim, evidence)
-            verdict = "inconclusive" if message else "pass"
-        results[claim.name] = ClaimResult(
-            claim.name,
-            verdict,  # type: ignore[arg-type]
-            evidence.exercised,
-            claim.evidence,
-            evidence.margin if math.isfinite(evidence.margin) else None,
-            evidence.excused,
-            message,
-            paths[failure.claim] if failure else None,
-            failure.strength.log_e / math.log(10) if failure and failure.strength else None,
-        )
+    results = {
+        claim.name: _result(subject, claim, findings, paths, doubt) for claim in subject.claims
+    }
     if broken:
-        text, path = _failure_text(subject, broken, paths[INTERFACE]), paths[INTERFACE]
+        text, path = failure_text(subject, broken, paths[INTERFACE]), paths[INTERFACE]
         results[INTERFACE] = ClaimResult(
             INTERFACE, "fail", findings.cases, "cases", message=text, counterexample=path
         )
-    totals = findings.cases, findings.episodes, dict(findings.coverage), tuple(findings.notes)
-    return Report(subject.name, seed, results, alpha, *totals, (subject, findings))
-
-
-def _missing(claim: type[Claim], evidence: Evidence) -> str:
-    if not evidence.exercised:
-        return f"Not exercised: there were no {claim.evidence}. {claim.advice}"
-    if unmet := [name for name, count in evidence.milestones.items() if not count]:
-        return f"Held so far, but no run reached: {'; '.join(unmet)}. {claim.advice}"
-    return ""
-
-
-def _failure_text(subject: Subject, failure: Counterexample, path: Path | None) -> str:
-    lines = [failure.violation.message, f"Case: {failure.case}."]
-    if failure.strength:
-        lines.append(f"Evidence: {failure.strength}.")
-    elif failure.claim != INTERFACE:
-        lines.append("Evidence: the claim is sure, so one possible run refutes it.")
-    if path:
-        arguments = [repr(str(path)), _as_code(subject.name)]
-        if failure.case.mode == "against" and subject.against_name:
-            arguments.append(f"against={_as_code(subject.against_name)}")
-        name = "".join(c if c.isascii() and c.isalnum() else "_" for c in path.stem)
-        lines += [
-            f"Saved as {path}. A regression test to paste:",
-            "",
-            f"def test_{name}():",
-            "    import invariants",
-            f"    replay = invariants.replay({', '.join(arguments)})",
-            "    assert not replay.fails, str(replay)",
-        ]
-    return "\n".join(lines)
-
-
-def _as_code(target: str) -> str:
-    """A factory with no importable name is left for the user to fill in."""
-    if not target.startswith("<"):
-        return repr(target)
-    name = target[1:-1].rpartition(".")[2]
-    return name if name.isidentifier() and name != "partial" else "your_factory"
-
-
-def summary(report: Report) -> str:
-    return (
-        f"{report.target}, seed {report.seed}, {report.cases:,} cases, {count(report.episodes)} "
-        f"episodes, false-alarm chance at most {report.alpha:g}"
+    return Report(
+        subject.name,
+        seed,
+        results,
+        alpha,
+        findings.cases,
+        findings.episodes,
+        dict(findings.coverage),
+        tuple(findings.notes),
+        (subject, findings),
+        dict(findings.engines),
+        dict(findings.warnings.most_common()),
+        tuple(findings.never_ran or ()),
     )
 
 
-def remarks(report: Report) -> list[str]:
-    lines = [f"Note: {note}" for note in report.notes]
-    if report.coverage:
-        lines.insert(0, ", ".join(f"{name}: {n:,}" for name, n in report.coverage.items()))
-    lines += [
-        f"{name} broke in {result.excused} run(s) that were too improbable to count against it."
-        for name, result in report.claims.items()
-        if result.excused
-    ]
-    return lines
-
-
-def claim_rows(report: Report) -> list[tuple[str, ...]]:
-    return [
-        (
-            name,
-            r.verdict,
-            "" if r.margin is None else f"{r.margin:.2g}",
-            count(r.exercised),
-            r.evidence,
+def _result(
+    subject: Subject,
+    claim: type[Claim],
+    findings: Findings,
+    paths: dict[str, Path | None],
+    doubt: str | None,
+) -> ClaimResult:
+    evidence = findings.evidence.get(claim.name, Evidence())
+    failure, broken = findings.failures.get(claim.name), findings.failures.get(INTERFACE)
+    not_finite = {f"not finite: {table}" for table in claim.tables if claim.bounds_values}
+    if broken and broken.violation.kind in not_finite:
+        failure = failure or broken  # a NaN satisfies no inequality
+    message = doubt or _missing(claim, evidence)
+    if message and broken and not doubt:
+        message = f"Only the cases that ran count; fix the interface first. {message}"
+    result = ClaimResult(
+        claim.name,
+        "inconclusive" if message else "pass",
+        evidence.exercised,
+        claim.evidence,
+        evidence.margin if math.isfinite(evidence.margin) else None,
+        evidence.excused,
+        message,
+        tolerance=evidence.tolerance if evidence.exercised else evidence.widest_tolerance,
+    )
+    if failure:
+        return replace(
+            result,
+            verdict="fail",
+            margin=failure.violation.margin,
+            message=failure_text(subject, failure, paths[failure.claim]),
+            counterexample=paths[failure.claim],
+            log10_e_value=failure.strength.log_e / math.log(10) if failure.strength else None,
+            ordinary=asdict(failure.ordinary) if failure.ordinary else None,
         )
-        for name, r in report.claims.items()
-    ]
+    if not evidence.exercised:
+        return result
+    closest = findings.closest.get(claim.name)
+    return replace(result, reach=evidence.reach._asdict() | {"closest": closest and closest.share})
 
 
-def report_view(report: Report) -> View:
-    headings = ["claim", "verdict", ">margin", ">count", "of"]
-    view: View = [table(headings, claim_rows(report)), Text()]
-    explained: dict[str, list[str]] = {}
-    for name, result in report.claims.items():
-        if result.message:
-            explained.setdefault(result.message, []).append(name)
-    for message, names in explained.items():
-        view += [Text(", ".join(names), "bold"), Text(message), Text()]
-    return [*view, *map(Text, remarks(report)), verdict_line(report.verdict, summary(report))]
+def _missing(claim: type[Claim], evidence: Evidence) -> str:
+    unmet = [name for name, count in evidence.milestones.items() if not count]
+    if evidence.exercised and not unmet:
+        return ""
+    what = f"Not exercised: there were no {claim.evidence}."
+    if evidence.exercised:
+        what = f"Held so far, but no run reached: {'; '.join(unmet)}."
+    if evidence.widest_tolerance > NOTABLE_TOLERANCE:
+        what += (
+            f" The tolerance for the agent's rounding was up to {evidence.widest_tolerance:.2g}."
+        )
+    return f"{what} {claim.advice}"

@@ -23,6 +23,9 @@ class Case:
     mode: Mode = "alone"
     #: Smaller constants for both agents of a comparison, to bring late behaviour within reach.
     constants: Mapping[str, float] = field(default_factory=dict)
+    #: Whether there must be a frame after each power of two episodes. On `leap` that changes what
+    #: a seed draws, so it belongs to the case and not to the claims that watch it.
+    doubling: bool = False
 
     @property
     def problem(self) -> Problem:

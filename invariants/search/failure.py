@@ -10,6 +10,18 @@ from invariants.search.e_values import Strength, log_e_value
 
 
 @dataclass(frozen=True)
+class Frequency:
+    """How many runs with fair luck and fresh seeds broke a claim."""
+
+    broke: int
+    runs: int
+    episodes: int
+    delta: float
+    #: A lower bound on the chance that such a run breaks it, with 99% confidence.
+    at_least: float
+
+
+@dataclass(frozen=True)
 class Counterexample:
     claim: str
     case: Case
@@ -20,6 +32,16 @@ class Counterexample:
     transitions: Sequence[Any] = ()
     target: str | None = None
     against: str | None = None
+    #: What the agent was taken to assume, and the constants that --match fitted.
+    assumes: tuple[str, ...] = ()
+    match: tuple[str, ...] = ()
+    #: For the report, and not stored: how often ordinary runs break it, and what may be the cause.
+    ordinary: Frequency | None = None
+    explanation: tuple[str, ...] = ()
+
+    def preferred_to(self, other: "Counterexample") -> bool:
+        """An explained failure is kept before any other, and then the smaller."""
+        return (not self.explanation, self.case.size) <= (not other.explanation, other.case.size)
 
     def is_repeated_by(self, violation: Violation | None, delta: float) -> bool:
         """Whether another run's violation is as damning as this one."""

@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
+import hypothesis
 from hypothesis import strategies as st
 
 from invariants.search.case import Case, Mode
-from invariants.search.tilting import Tilt, last_stage
+from invariants.search.e_values import surprise_allowed
+from invariants.search.tilting import Tilt
+from invariants.target.assumptions import Assumptions
 from ucbadv.engines.choice import MAX_EPISODES
 from ucbadv.mdp import MDP
 
@@ -19,17 +23,18 @@ class Setting(NamedTuple):
 
     steps: float
     delta: float
-    #: Drawn streaks; a turn from the worst luck to the best; or a lean over the last stage, the
-    #: last 40% or the whole run.
-    luck: Literal["fair", "streaks", "turn", "stage", "tail", "all"] = "fair"
+    #: Drawn streaks; a turn from the worst luck to the best; or as much luck as delta allows.
+    luck: Literal["fair", "streaks", "turn", "bad", "good"] = "fair"
     constants: Mapping[str, float] = {}
+    #: The share of the run after which bad or good luck begins.
+    since: float = 0.0
 
 
 class Draw(NamedTuple):
     mdp: MDP
     #: Each is (first, length) in twentieths of the run, a step, and whether it is lucky.
     streaks: list[tuple[int, int, int, bool]]
-    #: The share, in percent, of the improbability allowed by delta that a lean spends.
+    #: The share, in percent, of the improbability allowed by delta that a tilt spends.
     spend: int
 
 
@@ -46,17 +51,43 @@ class Family:
     max_work: float = 1e6
     lowerable: frozenset[str] = frozenset()
 
-    @property
-    def draws(self) -> st.SearchStrategy[Draw]:
+    def draws(self, seed: int) -> list[Draw]:
+        """What Hypothesis draws for the cases. It sees nothing of how they turn out."""
+        # In a thread of its own, so that a check can run inside someone's @given test.
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(self._draws, seed).result()
+
+    def _draws(self, seed: int) -> list[Draw]:
         streak = st.tuples(
             st.integers(0, 19), st.integers(1, 20), st.integers(0, 99), st.booleans()
         )
         spend = st.integers(0, 20).map(lambda less: 90 - less)
-        return st.builds(Draw, self.mdps, st.lists(streak, max_size=3), spend)
+        drawn: list[Draw] = []
+
+        @hypothesis.seed(seed)
+        @hypothesis.settings(
+            hypothesis.settings.get_profile("default"),
+            max_examples=self.cases,
+            phases=[hypothesis.Phase.generate],
+            database=None,
+            deadline=None,
+            derandomize=False,
+            suppress_health_check=list(hypothesis.HealthCheck),
+            verbosity=hypothesis.Verbosity.quiet,
+        )
+        @hypothesis.given(st.builds(Draw, self.mdps, st.lists(streak, max_size=3), spend))
+        def collect(draw: Draw) -> None:
+            drawn.append(draw)
+
+        collect()
+        return drawn[: self.cases]
+
+    def within(self, assumes: Assumptions) -> "Family":
+        settings = [s._replace(delta=max(s.delta, assumes.min_delta)) for s in self.settings]
+        return replace(self, mdps=self.mdps.map(assumes.imposed_on), settings=settings)
 
     def case(self, index: int, draw: Draw, seed: int, log_bar: float) -> Case:
-        lap, position = divmod(index, len(self.settings))
-        setting, mdp = self.settings[position], draw.mdp
+        setting, mdp = self.settings[index % len(self.settings)], draw.mdp
         episodes = min(max(1, int(setting.steps / mdp.horizon)), MAX_EPISODES)
         tilts: tuple[Tilt, ...] = ()
         if setting.luck == "streaks":
@@ -65,27 +96,24 @@ class Family:
             step, middle = _riskiest_step(mdp), episodes // 2
             tilts = Tilt(0, middle, step), Tilt(middle, episodes, step, lucky=True)
         elif setting.luck != "fair":
-            step = _riskiest_step(mdp)
-            first, last = (0 if setting.luck == "all" else episodes * 6 // 10), episodes
-            if setting.luck == "stage":
-                first, last = last_stage(mdp, step, episodes)
-            allowed = max(-math.log(setting.delta) - log_bar, 1)
-            # Upper bounds break under bad luck, and lower bounds under good luck.
-            tilts = (Tilt(first, last, step, allowed * draw.spend / 100, lucky=lap % 3 == 2),)
-            episodes = min(episodes, last + (last - first) // 8)
+            surprise = surprise_allowed(setting.delta, log_bar) * draw.spend / 100
+            first, step = int(setting.since * episodes), _riskiest_step(mdp)
+            tilts = (Tilt(first, episodes, step, surprise, setting.luck == "good"),)
         constants = {
             key: value for key, value in setting.constants.items() if key in self.lowerable
         }
         return Case(mdp, episodes, setting.delta, seed, self.engine, tilts, self.mode, constants)
 
-    def scaled(self, budget: float) -> "Family":
+    def scaled(self, budget: float, weight: float = 1.0) -> "Family":
         """Work follows the budget: by the number of cases and, step by step, by their length."""
         leaps = self.engine == "leap"
         wanted = self.cases * (budget if leaps else math.sqrt(budget))
         cases = max(math.ceil(wanted), min(self.cases, len(self.settings)))
         longer = budget * self.cases / cases
+        # A heavy agent gets shorter runs, unless they are short already.
+        shorter = longer / (weight if self.settings[0].steps > 1e3 else 1)
         settings = (
-            self.settings if leaps else [r._replace(steps=r.steps * longer) for r in self.settings]
+            self.settings if leaps else [r._replace(steps=r.steps * shorter) for r in self.settings]
         )
         max_work = self.max_work * max(longer, math.sqrt(budget))
         return replace(self, cases=cases, settings=settings, max_work=max_work)

@@ -10,13 +10,17 @@ from typing import Any
 import numpy as np
 
 from invariants.claims import Claim
+from invariants.claims.converges import FIRST_DOUBLING
 from invariants.claims.evidence import INTERFACE, Evidence, Violation, examine
 from invariants.claims.truth import Truth
 from invariants.search.case import Case
 from invariants.search.cost import work_of
 from invariants.search.tilting import phases
+from invariants.target.agent_warnings import collecting_warnings
+from invariants.target.assumptions import STATIONARY
 from invariants.target.contract import precision, tables_to_watch
 from invariants.target.diagnosis import Broken, agents_turn
+from invariants.target.generators import own_generators
 from invariants.target.guard import describe
 from invariants.target.subject import Subject
 from ucbadv.engines.base import Engine, SafeRanges
@@ -35,7 +39,9 @@ class Outcome:
     episodes: int = 0
     log_weight: float = 0.0
     #: In steps of a plain Python agent. It is computed from sizes, never from a clock.
-    work: float = 100.0
+    work: float = 400.0
+    warnings: Counter[str] = field(default_factory=Counter)
+    drew_globally: bool = False
     transcript: list[Any] = field(default_factory=list)
 
 
@@ -46,52 +52,63 @@ def play(
     *,
     max_work: float = math.inf,
     deadline: float = math.inf,
+    weight: float = 1.0,
     script: Sequence[Any] = (),
     record: bool = False,
     every_episode: bool = False,
-    on_frames: Callable[[Frames], None] = lambda frames: None,
+    on_frames: Callable[[Frames], object] = lambda frames: None,
 ) -> Outcome:
     """Play until the case ends, `max_work` is spent, the agent breaks, or every claim has.
 
     Args:
         deadline: when to stop regardless, by time.monotonic(). Only campaigns have one.
+        weight: how many times more work this agent is than a light one.
         script: recorded transitions to play again.
         record: keep the transitions in the outcome.
         every_episode: date violations exactly, at some cost in speed.
+        on_frames: sees each batch of frames, and ends the run by returning something true.
     """
     outcome = Outcome({claim.name: Evidence() for claim in claims})
-    try:
-        with agents_turn(subject.timeout):
-            agent = subject.build(case.problem, case.mdp, case.constants, case.mode == "against")
-            watch = tables_to_watch(agent, claims)
-            eps = precision(agent, watch)
-        truth = Truth(case.mdp, case.problem, case.engine, eps)
-        watchers = [claim(truth, agent) for claim in claims]
-        ranges = None if every_episode else _safe_ranges(watchers)
-        engine = engine_class(case.engine, agent)(
-            agent, case.mdp, case.seed, watch=watch, safe_ranges=ranges
-        )
-        engine.script, engine.every_episode = list(script), every_episode
-        engine.transcript = outcome.transcript if record else None
-        for frames in _batches(engine, case, subject.timeout):
-            outcome.work += work_of(case, agent, frames)
-            outcome.episodes, outcome.log_weight = engine.episode, engine.log_weight
-            on_frames(frames)
-            for claim in watchers:
-                if claim.name not in outcome.violations:
-                    _examine(claim, frames, outcome)
-            spent = outcome.work >= max_work or time.monotonic() > deadline
-            if spent or (claims and len(outcome.violations) == len(claims)):
-                break
-        with agents_turn(subject.timeout, engine):
-            for claim in watchers:
-                outcome.evidence[claim.name].milestones.update(claim.milestones())
-            outcome.coverage.update(coverage_of(agent))
-            if isinstance(getattr(agent, "caveat", None), str):
-                outcome.caveat = agent.caveat
-    except Broken as broken:
-        outcome.violations[INTERFACE] = broken.violation
+    with own_generators() as drew, collecting_warnings(outcome.warnings):
+        try:
+            engine, watchers = _set_up(subject, case, claims, every_episode)
+            engine.script, engine.transcript = list(script), outcome.transcript if record else None
+            for frames in _batches(engine, case, subject.timeout):
+                outcome.work += weight * work_of(case, frames)
+                outcome.episodes, outcome.log_weight = engine.episode, engine.log_weight
+                enough = on_frames(frames)
+                for claim in watchers:
+                    if claim.name not in outcome.violations:
+                        _examine(claim, frames, outcome)
+                spent = outcome.work >= max_work or time.monotonic() > deadline
+                if enough or spent or (claims and len(outcome.violations) == len(claims)):
+                    break
+            with agents_turn(subject.timeout, engine):
+                outcome.coverage.update(coverage_of(engine.agent))
+                if isinstance(getattr(engine.agent, "caveat", None), str):
+                    outcome.caveat = engine.agent.caveat
+                for claim in watchers:
+                    outcome.evidence[claim.name].milestones.update(claim.milestones())
+        except Broken as broken:
+            outcome.violations[INTERFACE] = broken.violation
+            outcome.evidence = {name: Evidence() for name in outcome.evidence}
+    outcome.drew_globally = bool(drew)
     return outcome
+
+
+def _set_up(
+    subject: Subject, case: Case, claims: Sequence[type[Claim]], every_episode: bool
+) -> tuple[Engine, list[Claim]]:
+    with agents_turn(subject.timeout):
+        agent = subject.build(case.problem, case.mdp, case.constants, case.mode == "against")
+        watch = tables_to_watch(agent, claims)
+        eps, make_engine = precision(agent, watch), engine_class(case.engine, agent)
+    truth = Truth(case.mdp, case.problem, case.engine, eps, STATIONARY in subject.assumes)
+    watchers = [claim(truth, agent) for claim in claims]
+    ranges = None if every_episode else _safe_ranges(watchers)
+    engine = make_engine(agent, case.mdp, case.seed, watch=watch, safe_ranges=ranges)
+    engine.verify, engine.every_episode = True, every_episode
+    return engine, watchers
 
 
 def _safe_ranges(claims: Sequence[Claim]) -> SafeRanges | None:
@@ -107,14 +124,20 @@ def _safe_ranges(claims: Sequence[Claim]) -> SafeRanges | None:
 
 
 def _batches(engine: Engine, case: Case, timeout: float) -> Iterator[Frames]:
-    for episodes, law in phases(case.mdp, case.episodes, case.tilts):
-        batches = engine.advance(episodes, law)
-        while True:
-            with agents_turn(timeout, engine):
-                frames = next(batches, None)
-            if frames is None:
-                break
-            yield frames
+    for episodes, law in phases(case.mdp, case.episodes, case.tilts, lambda: engine.visits):
+        for stop in _stops(engine.episode, engine.episode + episodes, case.doubling):
+            batches = engine.advance(stop - engine.episode, law)
+            while True:
+                with agents_turn(timeout, engine):
+                    frames = next(batches, None)
+                if frames is None:
+                    break
+                yield frames
+
+
+def _stops(start: int, end: int, doubling: bool) -> list[int]:
+    powers = range(max(start.bit_length(), FIRST_DOUBLING.bit_length() - 1), (end - 1).bit_length())
+    return [*(2**power for power in powers if doubling), end]
 
 
 def _examine(claim: Claim, frames: Frames, outcome: Outcome) -> None:

@@ -7,13 +7,15 @@ from typing import Any
 
 from invariants.claims import Claim
 from invariants.claims.evidence import INTERFACE
-from invariants.search import reductions
+from invariants.search import cost, reductions
 from invariants.search.case import Case
 from invariants.search.determinism import UNREPEATABLE, play_twice, unrepeatable
 from invariants.search.failure import Counterexample
 from invariants.search.play import Outcome, play
+from invariants.search.reductions import LISTABLE_STEPS
 from invariants.target.diagnosis import STALLED
 from invariants.target.subject import Subject
+from ucbadv.engines.frames import Frames
 
 #: Work for shrinking all the failures of one check, at a budget of 1.
 SHRINK_WORK = 1.5e6
@@ -36,9 +38,12 @@ def shrink(subject: Subject, found: Counterexample, work: float) -> tuple[Counte
         for case in candidates:
             if spent >= limit:
                 break
+            if subject.assumes.unmet_by(case.mdp):
+                continue
             # A simpler case that fails much later is no gain.
-            steps = 2 * best.violation.episode * best.case.mdp.horizon + 1e4
-            outcome = _attempt(subject, case, claims, max_work=min(steps, max(work, 1e6)))
+            patience = cost.playing(best.case.engine, best.case.mdp) * best.violation.episode
+            max_work = min(3 * patience + 1e4, max(work, 1e7))
+            outcome = _attempt(subject, case, claims, max_work=max_work)
             spent += outcome.work
             violation = outcome.violations.get(found.claim)
             same_kind = violation is not None and violation.kind == found.violation.kind
@@ -48,9 +53,10 @@ def shrink(subject: Subject, found: Counterexample, work: float) -> tuple[Counte
         return False
 
     passes: list[Callable[[], Iterable[Case]]] = [
-        lambda: reductions.fewer_tilts(best.case),
+        lambda: reductions.milder_circumstances(best.case),
         lambda: reductions.smaller_mdps(best.case),
         lambda: reductions.shorter_runs(best.case, best.violation.episode),
+        lambda: reductions.merged_states(best.case),
         lambda: reductions.rounder_numbers(best.case),
     ]
     previous = None
@@ -64,14 +70,20 @@ def shrink(subject: Subject, found: Counterexample, work: float) -> tuple[Counte
     return best, spent
 
 
-def record(subject: Subject, found: Counterexample) -> Counterexample:
+def record(
+    subject: Subject, found: Counterexample, on_frames: Callable[[Frames], None] = lambda _: None
+) -> Counterexample:
     """Play the case once more, to keep its transitions and to see that it does fail again."""
-    case = found.case if found.case.engine == "leap" else replace(found.case, engine="python")
-    found = replace(found, case=case, target=subject.name, against=subject.against_name)
+    case = found.case
+    if case.engine == "step" and found.violation.episode * case.mdp.horizon <= LISTABLE_STEPS:
+        case = replace(case, engine="python")
+    found = named(subject, replace(found, case=case))
     if found.violation.kind in (STALLED, UNREPEATABLE):
         return found
     claims = [claim for claim in subject.claims if claim.name == found.claim]
-    outcome = _attempt(subject, case, claims, record=True, every_episode=True)
+    outcome = _attempt(
+        subject, case, claims, record=True, every_episode=case.engine != "step", on_frames=on_frames
+    )
     violation = outcome.violations.get(found.claim)
     if violation is None or violation.episode > found.violation.episode:
         twice = replace(case, mode="twice", engine="python", episodes=min(case.episodes, 10**6))
@@ -82,6 +94,12 @@ def record(subject: Subject, found: Counterexample) -> Counterexample:
     if case.engine == "python":
         transitions = transitions[: violation.episode]
     return replace(found, violation=violation, transitions=transitions)
+
+
+def named(subject: Subject, found: Counterexample) -> Counterexample:
+    """With what a replay has to know of the agents."""
+    assumes = tuple(sorted(subject.assumes.names))
+    return replace(found, target=subject.name, against=subject.against_name, assumes=assumes)
 
 
 def _attempt(subject: Subject, case: Case, claims: list[type[Claim]], **options: Any) -> Outcome:

@@ -1,26 +1,29 @@
-"""Exponential tilting: laws that lean toward bad successors for a while."""
+"""Exponential tilting: laws that lean toward bad or good successors for a while."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
 
-from invariants.claims.truth import stage_ends
-from ucbadv.arrays import Floats
+from ucbadv.arrays import Floats, Ints
 from ucbadv.engines.law import Law, law_of
 from ucbadv.mdp import MDP
 from ucbadv.solver import solve
 
 #: The strongest lean makes the worst successor e^30 times likelier against the best.
 MAX_LEAN = 30.0
+#: A lean that grows does so in this many pieces.
+PIECES = 6
 
 
 @dataclass(frozen=True)
 class Tilt:
-    """Episodes `first` (from 0) up to `last` draw the transitions of one step from a tilted law.
+    """From `first` (counted from 0) up to `last`, one step draws from a tilted law.
 
-    It is fixed before the run, which is what keeps the likelihood ratio honest.
+    The rule is fixed before the run, which is what keeps the likelihood ratio honest.
     """
 
     first: int
@@ -29,25 +32,71 @@ class Tilt:
     #: How improbable the whole tilt should be, in nats. None is a streak: as extreme as can be.
     surprise: float | None = None
     lucky: bool = False
+    #: If given, only this state is tilted, and `first` and `last` count the random transitions
+    #: out of it. Otherwise they count episodes.
+    state: int | None = None
+    #: The lean at the i-th visit is proportional to i^recency.
+    recency: float = 0.0
 
     @property
     def kind(self) -> str:
         return ("good" if self.lucky else "bad") + (" luck" if self.surprise else " streak")
 
     def __str__(self) -> str:
-        return f"{self.kind} at step {self.step} in episodes {self.first + 1:,} to {self.last:,}"
+        clock = "episodes" if self.state is None else "visits"
+        where = f"step {self.step}" if self.state is None else f"(h, s) = {self.step, self.state}"
+        return f"{self.kind} at {where} in {clock} {self.first + 1:,} to {self.last:,}"
+
+    def pieces(self) -> list["Tilt"]:
+        """Tilts of constant lean. The surprise of each is quadratic in its lean."""
+        if not (self.recency and self.surprise) or self.last - self.first < PIECES:
+            return [self]
+        edges = np.linspace(self.first, self.last, PIECES + 1).astype(np.int64)
+        shares = np.diff((edges / self.last) ** (2 * self.recency + 1))
+        return [
+            replace(self, first=first, last=last, surprise=self.surprise * share, recency=0.0)
+            for (first, last), share in zip(
+                pairwise(edges.tolist()), (shares / shares.sum()).tolist(), strict=True
+            )
+        ]
+
+    def clock(self, mdp: MDP, visits: Ints) -> int:
+        """Where a run with these visits stands, on the scale of `first` and `last`."""
+        if self.state is None:
+            return int(visits[0].sum())
+        random = np.count_nonzero(mdp.transitions[self.step, self.state], axis=1) > 1
+        return int(visits[self.step, self.state, random].sum())
 
 
-def phases(mdp: MDP, episodes: int, tilts: Sequence[Tilt]) -> Iterator[tuple[int, Law | None]]:
-    """The run as (episodes, law) pieces; None is the MDP's own law. Of overlaps, the first wins."""
-    played = 0
+def phases(
+    mdp: MDP, episodes: int, tilts: Sequence[Tilt], visits: Callable[[], Ints]
+) -> Iterator[tuple[int, Law | None]]:
+    """The run as (episodes, law) pieces, each to be played before the next is asked for.
+
+    None is the MDP's own law. Of tilts that overlap, the first wins.
+    """
+
+    def left() -> int:
+        return episodes - int(visits()[0].sum())
+
+    def until(tilt: Tilt, time: int, law: Law | None) -> Iterator[tuple[int, Law | None]]:
+        rate = 1.0 if tilt.state is None else occupancy(mdp, tilt.step)[tilt.state]
+        stalls = 0
+        while left() and (to_go := time - (now := tilt.clock(mdp, visits()))) > 0:
+            # Three standard deviations short of the mark, and then closing in by halves.
+            aim = max(to_go - 3 * math.sqrt(to_go * max(1 - rate, 0)), to_go / 2)
+            stretch = aim / max(rate, 1 / episodes) * 2.0 ** max(stalls - 8, 0)
+            yield int(min(left(), max(1, stretch))), law
+            # An agent may stop taking the actions that the clock counts.
+            stalls = stalls + 1 if tilt.clock(mdp, visits()) - now < aim / 4 else 0
+
     for tilt in sorted(tilts, key=lambda tilt: tilt.first):
-        first, last = max(tilt.first, played), min(tilt.last, episodes)
-        if first < last:
-            yield first - played, None
-            yield last - first, law_of(mdp, (tilt.step, tilted_rows(mdp, tilt)))
-            played = last
-    yield episodes - played, None
+        for piece in tilt.pieces():
+            yield from until(piece, piece.first, None)
+            if left() and piece.clock(mdp, visits()) < piece.last:
+                law = law_of(mdp, (piece.step, tilted_rows(mdp, piece)))
+                yield from until(piece, piece.last, law)
+    yield left(), None
 
 
 def tilted_rows(mdp: MDP, tilt: Tilt) -> Floats:
@@ -57,10 +106,14 @@ def tilted_rows(mdp: MDP, tilt: Tilt) -> Floats:
     score = (next_values - next_values.min()) / spread if spread else np.linspace(0, 1, len(rows))
     if tilt.lucky:
         score = 1 - score
-    visits = (tilt.last - tilt.first) * occupancy(mdp, tilt.step)
+    if tilt.state is None:
+        tilted, share = np.ones(len(rows)), occupancy(mdp, tilt.step)
+    else:
+        tilted = share = np.eye(len(rows))[tilt.state]
+    visits = (tilt.last - tilt.first) * share
 
     def rows_at(lean: float) -> Floats:
-        weights = rows * np.exp(-lean * score)
+        weights = rows * np.exp(-lean * tilted[:, None, None] * score)
         return weights / weights.sum(axis=2, keepdims=True)
 
     def overspend(lean: float) -> float:
@@ -82,14 +135,3 @@ def occupancy(mdp: MDP, step: int) -> Floats:
     for h in range(step):
         law = law @ mdp.transitions[h].mean(axis=1)
     return law
-
-
-def last_stage(mdp: MDP, step: int, episodes: int) -> tuple[int, int]:
-    """The episodes, roughly, of the last whole stage of the busiest random state at this step."""
-    random = (np.count_nonzero(mdp.transitions[step], axis=2) > 1).any(axis=1)
-    rate = (occupancy(mdp, step) * random).max()
-    ends = stage_ends(mdp.horizon)
-    whole = ends[ends <= rate * episodes]
-    if len(whole) < 2:
-        return 0, episodes
-    return int(whole[-2] / rate), int(whole[-1] / rate)

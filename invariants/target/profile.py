@@ -18,6 +18,7 @@ from invariants.target.subject import Subject
 from invariants.target.trials import trial
 from ucbadv.arrays import Floats
 from ucbadv.engines.choice import engine_class, safe_engines
+from ucbadv.engines.tables import read_table
 from ucbadv.mdp import MDP
 from ucbadv.problem import Factory, Problem
 from ucbadv.solver import solve
@@ -163,7 +164,7 @@ class _Runs:
             engine = engine_class(self.engine, agent)(
                 agent, mdp, 0, watch={"q": "HSA"}, safe_ranges=ranges
             )
-        leaps = 0
+            value, leaps = read_table(agent, "q", mdp.rewards.shape)[0, 0, 0], 0
         for stop in stops:
             with time_limit(self.subject.timeout):
                 for frames in engine.advance(stop - engine.episode):

@@ -8,10 +8,7 @@ import pytest
 
 import invariants
 import ucbadv
-from invariants.target import constants
-from invariants.target.loading import load
-from invariants.target.subject import subject_of
-from tests.helpers import PLAIN, Idle, cli, coin, command, python
+from tests.helpers import Idle, cli, coin, command, python
 from tests.zoo.mutant import PLAIN as PLAIN_SOURCE
 from tests.zoo.mutant import Mutant
 
@@ -29,6 +26,13 @@ def test_the_default_check_passes_with_evidence_at_the_proofs_constants():
     for claim in report["claims"].values():
         assert (claim["verdict"], claim["counterexample"]) == ("pass", None)
         assert claim["exercised"] > 20
+    reach = report["claims"]["optimism"]["reach"]
+    assert np.greater_equal(
+        [reach[key] for key in ("states", "actions", "horizon")], [8, 6, 16]
+    ).all()
+    assert reach["visits"] > 10**12
+    assert 0 < reach["closest"] < 1
+    assert report["engines"]["leap"] > 10**12
     assert report["coverage"]["standard rule won"] > 0
     assert report["coverage"]["advantage rule won"] > 0
     assert (report["notes"], report["alpha"]) == ([], 1e-6)
@@ -45,13 +49,15 @@ def test_one_seed_gives_one_report_in_any_process():
 def test_an_agent_that_never_changes_q_is_inconclusive():
     result = cli("check", "tests.helpers:Idle", "--budget", 0.02)
     assert result.exit_code == 3
-    assert "there were no Q changes with a random successor" in result.stdout
+    assert "there were no Q changes below H - h" in result.stdout
     assert "there were no choices between unequal values" in result.stdout
     assert not invariants.check(Idle, budget=0.01)
 
 
 def test_an_n0_out_of_reach_is_inconclusive_and_says_how_to_reach_it():
-    result = invariants.check(PLAIN, claims=["ref-accuracy"], budget=0.01).claims["ref-accuracy"]
+    result = invariants.check(
+        Mutant("plain", PLAIN_SOURCE, {}).write("."), claims="ref-accuracy", budget=0.01
+    ).claims["ref-accuracy"]
     assert result.verdict == "inconclusive"
     assert "leap" in result.message
 
@@ -86,64 +92,6 @@ def test_float32_tables_are_judged_at_their_own_precision():
     )
 
 
-class TestConformance:
-    def test_an_independent_implementation_conforms_in_the_late_regime(self):
-        result = cli(
-            "check",
-            PLAIN,
-            "--claims",
-            "conformance",
-            "--against",
-            "ucb-advantage",
-            "--json",
-            "--seed",
-            0,
-        )
-        assert result.exit_code == 0, result.stdout
-
-    def test_a_run_too_short_for_the_advantage_rule_is_inconclusive(self):
-        report = invariants.check(PLAIN, claims=[], against="ucb-advantage", seed=0, budget=0.02)
-        assert report.verdict == "inconclusive"
-        assert "no run reached: advantage rule won" in report.claims["conformance"].message
-        assert "which differ" not in report.claims["conformance"].message
-
-    def test_lowering_n0_in_both_does_not_hide_a_wrong_n0(self):
-        wrong = Mutant("wrong", PLAIN_SOURCE, {"H**6": "H**5"}).write(".")
-        report = invariants.check(wrong, claims=[], against="ucb-advantage", seed=0, budget=0.02)
-        assert report.verdict == "inconclusive"
-        assert "the agents' own n0, which differ" in report.claims["conformance"].message
-
-    def test_an_assigned_n0_exposes_a_trigger_that_fires_early(self):
-        edits = {"problem, n0=None": "problem", "n0 or ": "", "== self.n0": "== self.n0 // 2"}
-        early = Mutant("early", PLAIN_SOURCE, edits).write(".")
-        report = invariants.check(early, claims=[], against="ucb-advantage", seed=0, budget=0.02)
-        assert "differs from the other agent's V_ref" in report.claims["conformance"].message
-
-    def test_it_is_added_to_the_targets_claims_and_shows_both_values(self):
-        report = invariants.check(
-            "ucb-advantage@c1=2.1", against="ucb-advantage", seed=0, budget=0.1
-        )
-        assert list(report.claims) == [*ucbadv.UCBAdvantage.claims, "conformance"]
-        result = report.claims["conformance"]
-        assert "differs from the other agent's Q = " in result.message
-        assert invariants.replay(result.counterexample, "ucb-advantage@c1=2.1").fails
-        assert not invariants.replay(result.counterexample, "ucb-advantage").fails
-
-    def test_n0_is_lowered_only_where_the_agent_obeys(self):
-        def lowerable(factory):
-            return constants.lowerable(subject_of(factory, against="ucb-advantage"))
-
-        cached = Mutant(
-            "cached",
-            PLAIN_SOURCE,
-            {"self.n0 = n0": "self.n0 = self.limit = n0", "== self.n0": "== self.limit"},
-        )
-        obeys, ignores = load(PLAIN), load(cached.write("."))
-        assert lowerable("ucb-advantage") == {"n0", "iota"}
-        assert lowerable(obeys) == lowerable(lambda problem: obeys(problem)) == {"n0"}
-        assert lowerable(lambda problem: ignores(problem)) == set()
-
-
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -165,6 +113,10 @@ class TestConformance:
         (["--horizon", 3], "applies to --mdp"),
         (["--budget", 0], "budget must be"),
         (["--alpha", 2], "below 1"),
+        (["--assume", "stationery"], "Did you mean 'stationary'"),
+        (["--assume", "stationary", "--mdp", "random"], "assumes 'stationary'"),
+        (["--min-delta", 1], "below 1"),
+        (["--match", "iota"], "--against"),
         (["--html", "."], "is a folder"),
     ],
 )

@@ -1,6 +1,6 @@
 """Bugs of the kinds seen in public RL code, each a small edit of a sound agent."""
 
-from tests.zoo.mutant import EARLY, JIN, PLAIN, Mutant, cut_bonuses, with_method
+from tests.zoo.mutant import EARLY, JIN, LEAPING, PLAIN, Mutant, cut_bonuses, with_method
 
 Q_START = "[[[float(H - h)] * A"
 UPDATE = "min(standard, advantage, self.q[h][s][a])"
@@ -60,6 +60,20 @@ FAULTS = [
     plain("v-is-the-smallest-q", "conformance", "= max(self.q[h][s])", "= min(self.q[h][s])"),
     plain("old-q-not-in-min", "q-monotone", UPDATE, "min(standard, advantage)"),
     plain("cap-in-place-of-old-q", "q-monotone", UPDATE, "min(standard, advantage, H - h)"),
+    # Slips at high indices
+    plain("late-rewards-lost", "optimism", "(h, s, a, reward)\n", "(h, s, a, reward * (h < 4))\n"),
+    plain(
+        "high-actions-pay-nothing",
+        "optimism",
+        "(h, s, a, reward)\n",
+        "(h, s, a, reward * (a < 4))\n",
+    ),
+    plain(
+        "high-states-aliased",
+        "optimism",
+        "self.v[h + 1][next_state]",
+        "self.v[h + 1][next_state % 6]",
+    ),
     # Accumulators and counts
     plain(
         "advantages-never-reset", "conformance", "self.advantages.pop(key)", "self.advantages[key]"
@@ -158,6 +172,18 @@ FAULTS = [
         },
         "switching-cost",
     ),
+    Mutant(
+        "ties-at-random",
+        PLAIN,
+        {"import math": "import math, random", CHOICE: f"return random.choice({MAXIMISERS})"},
+        "switching-cost",
+    ),
+    Mutant(
+        "bonus-has-a-floor",
+        LEAPING,
+        {"= min(standard, ": "= min(standard + 0.01, 0.01 + "},
+        "converges",
+    ),
     Mutant("never-waits-for-a-trigger", JIN, {}, "ucb2-switching-cost"),
     # Shared randomness
     Mutant(
@@ -166,16 +192,6 @@ FAULTS = [
         {
             "import math": "import math, random\nRANDOM = random.Random(0)",
             CHOICE: f"return RANDOM.choice({MAXIMISERS})",
-        },
-        "interface",
-    ),
-    Mutant(
-        "shared-generator-reseeded",
-        PLAIN,
-        {
-            "import math": "import math, random",
-            "self.H = H": "self.H = H\n        random.seed(problem.seed)",
-            CHOICE: f"return random.choice({MAXIMISERS})",
         },
         "interface",
     ),

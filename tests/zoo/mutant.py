@@ -5,8 +5,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 
-# Source file and class. A copy of a built-in is a user's class, so it runs as plain Python.
-PLAIN = "examples/from_scratch.py", "Agent"
+# Source file, class, and edits that come before the mutant's own.
+LEAPING = "examples/from_scratch.py", "Agent"
+PLAIN = *LEAPING, ("def visits_to_update", "def unused"), ("    claims += ", "    _ = ")
 VARIANT = "examples/variant.py", "Agent"
 EARLY = "ucbadv/agents/early_settled.py", "EarlySettled"
 JIN = "ucbadv/agents/ucb_hoeffding.py", "UCBHoeffding"
@@ -22,9 +23,9 @@ class Mutant:
 
     def write(self, folder):
         """Returns the TARGET."""
-        file, class_name = self.base
+        file, class_name, *first = self.base
         source = (ROOT / file).read_text()
-        for old, new in self.edits.items():
+        for old, new in [*first, *self.edits.items()]:
             assert source.count(old) == 1, f"{self.name}: {old!r} must occur once in {file}"
             source = source.replace(old, new)
         path = Path(folder) / f"{self.name.replace('-', '_')}.py"

@@ -20,8 +20,10 @@ SOUND = [
             "import math": "import math, random",
             "self.H = H": "self.H, self.random = H, random.Random(problem.seed)",
             CHOICE: f"return self.random.choice({MAXIMISERS})",
+            '"switching-cost", ': "",  # it really switches at about every other visit
         },
     ),
+    Mutant("last-of-ties", PLAIN, {CHOICE: f"return {MAXIMISERS}[-1]"}),
     Mutant("starts-at-H", PLAIN, {Q_START: "[[[float(H)] * A"}),
     # Hoeffding's inequality with nothing to spare but the union bound, over SAHK stages.
     Mutant(

@@ -15,7 +15,7 @@ class EarlySettled(BuiltinAgent):
     `c` is the paper's c_b. The paper prints one flag per state; its proof needs one per (h, s).
     """
 
-    claims = ("optimism", "q-monotone", "lower-bound", "ref-closeness", "greedy")
+    claims = ("optimism", "q-monotone", "lower-bound", "ref-closeness", "greedy", "converges")
 
     def __init__(self, problem: Problem, *, iota: float | None = None, c: float = 2) -> None:
         H, S, _ = shape = problem.horizon, problem.n_states, problem.n_actions

@@ -16,7 +16,7 @@ class _Scheduled(UCBHoeffding):
     eta = 1/(2H(H + 1)) and r* is the first r with (1 + eta)^r >= 10 H^2.
     """
 
-    claims = ("optimism", "ucb2-switching-cost", "greedy")
+    claims = ("optimism", "ucb2-switching-cost", "greedy", "converges")
 
     def start_schedule(self) -> None:
         H = self.horizon

@@ -31,6 +31,7 @@ class UCBAdvantage(BuiltinAgent):
         "stage-growth",
         "switching-cost",
         "greedy",
+        "converges",
     )
     rule_hooks = frozenset(
         {"hoeffding_bonus", "advantage_bonus", "next_stage_length", "next_reference_visit"}

@@ -18,7 +18,7 @@ class UCBHoeffding(BuiltinAgent):
     Hoeffding's inequality their noise is below sqrt(H^3 iota / n): c = 1 is enough.
     """
 
-    claims: ClassVar[Sequence[str]] = ("optimism", "greedy")
+    claims: ClassVar[Sequence[str]] = ("optimism", "greedy", "converges")
 
     def __init__(self, problem: Problem, *, iota: float | None = None, c: float = 1) -> None:
         H, S, A = shape = problem.horizon, problem.n_states, problem.n_actions

@@ -16,7 +16,7 @@ class UCBVI(BuiltinAgent):
     steps; our MDPs may differ from step to step, so the model takes H S^2 A memory.
     """
 
-    claims = ("optimism", "q-monotone", "greedy")
+    claims = ("optimism", "q-monotone", "greedy", "converges")
     updates_locally = False
 
     def __init__(self, problem: Problem, *, iota: float | None = None, c: float = 1) -> None:

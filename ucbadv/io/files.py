@@ -14,7 +14,7 @@ StrPath = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 2**29
 #: The newest version of each stored format. Every older one stays readable.
-FORMATS = {"mdp": 1, "counterexample": 1, "baseline": 1}
+FORMATS = {"mdp": 1, "counterexample": 2, "baseline": 2}
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from invariants.claims.switching_cost import total_switching_bound
 from invariants.claims.truth import stage_ends
 from invariants.findings.pictures.style import ALARM, GUIDE, colour, tidy
 from invariants.findings.pictures.trace import Trace
+from invariants.search.case import Case
 from invariants.search.failure import Counterexample
 from ucbadv.mdp import MDP
 from ucbadv.solver import solve
@@ -128,9 +129,28 @@ def moment(trace: Trace, failure: Counterexample, tables: list[str], staged: boo
         )
         if staged and table == "q":
             _stage_marks(axes, trace, entry, mdp, colour(i * len(tables)))
-    for tilt in failure.case.tilts:
-        if tilt.first < violation.episode:
-            span, label = (tilt.first, min(tilt.last, violation.episode)), tilt.kind
-            axes.axvspan(*span, color=colour(4), alpha=0.2, linewidth=0, label=label)
+    _shade_tilts(axes, trace, failure.case, violation.episode)
     axes.axvline(violation.episode, color=ALARM, linewidth=1, alpha=0.6, label="violation")
     return _finish(figure, axes, trace, table)
+
+
+def coin_and_twin(
+    trace: Trace, case: Case, table: str, entries: tuple[tuple[int, ...], ...]
+) -> Figure:
+    figure, axes = _canvas(table.replace("q", "Q", 1))
+    for i, (entry, label) in enumerate(zip(entries, ("with luck", "its twin"), strict=True)):
+        _entry(axes, trace, table, entry[: trace[table].ndim - 1], colour(1 - i), label)
+    axes.axhline(
+        solve(case.mdp).q[entries[0]], color=GUIDE, linestyle="--", linewidth=1, label="Q*"
+    )
+    _shade_tilts(axes, trace, case, case.episodes)
+    return _finish(figure, axes, trace, table)
+
+
+def _shade_tilts(axes: Axes, trace: Trace, case: Case, until: int) -> None:
+    for tilt in case.tilts:
+        clock = [tilt.clock(case.mdp, visits) for visits in trace["visits"]]
+        first, last = np.interp([tilt.first, tilt.last], clock, trace["episode"])
+        if first < until:
+            span = first, min(last, until)
+            axes.axvspan(*span, color=colour(4), alpha=0.2, linewidth=0, label=tilt.kind)

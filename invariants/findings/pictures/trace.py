@@ -16,12 +16,10 @@ class Trace:
     #: Frames after this episode are left out.
     until: float = np.inf
     tables: dict[str, np.ndarray] = field(default_factory=dict)
-    _switches: int = 0
 
     def add(self, frames: Frames) -> None:
         fresh = {name: frames.now(name) for name in frames.stacks}
-        fresh["switches"] = self._switches + frames.changed("policy").sum(axis=(1, 2)).cumsum()
-        self._switches = fresh["switches"][-1]
+        fresh["switches"] = fresh["action_switches"].sum(axis=(1, 2))
         keep = fresh["episode"] <= self.until
         self.tables = {
             name: np.concatenate([self.tables.get(name, stack[:0]), stack[keep]])

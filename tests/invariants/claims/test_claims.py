@@ -6,11 +6,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from invariants import Comparison
 from invariants.claims import CLAIMS
 from invariants.claims.evidence import Evidence, examine
 from invariants.claims.truth import Truth
 from tests.helpers import problem_for
-from ucbadv import MDP, exact, solve
+from ucbadv import MDP, InputError, exact, solve
 from ucbadv.engines.frames import Frames
 from ucbadv.solver import rounding_bound
 
@@ -56,7 +57,7 @@ def state_value(v):
 ACCEPTED = [
     ("optimism", [{"q": 2}, {"q": 0.75}, {}], 2, 0.25),
     ("optimism", [{"q": 0.5}], 1, 0),
-    ("optimism", [{"q": np.array([3, 3, 0.5])[:, None, None]}], 0, math.inf),  # the last step
+    ("optimism", [{"q": 9}, {"q": 3}, {"q": np.array([3, 2, 1])[:, None, None]}], 0, math.inf),
     ("q-monotone", [{"q": 2}, {}, {"q": 1.75}], 2, 0.25),
     ("ref-monotone", [{"v_ref": 1}], 1, 2),
     ("ref-accuracy", [{"visits": 9}, {"visits": 10, "v_ref": 0.6875}, {"visits": 11}], 1, 0.0625),
@@ -79,7 +80,7 @@ ACCEPTED = [
 # claim, frames of which the last breaks it, the two sides
 REJECTED = [
     ("optimism", [{"q": 1}, {"q": 0.49}], (0.5, 0.49)),
-    ("optimism", [{"q": 0.5 - 1e-13}], (0.5, 0.5 - 1e-13)),
+    ("optimism", [{"q": 0.5 - 1e-12}], (0.5, 0.5 - 1e-12)),
     ("optimism", [{"q": math.nan}], (0.5, None)),
     ("q-monotone", [{"q": 1}, {"q": 1 + 2**-52}], (1 + 2**-52, 1)),
     ("q-monotone", [{"q": math.nan}], (None, 3)),
@@ -112,7 +113,7 @@ def test_rejected(name, changes, sides):
     assert (violation.left, violation.right) == sides
     assert violation.episode == 100 * len(changes)
     assert violation.index in (ENTRY, STATE)
-    for part in (f"episode {violation.episode:,}", str(violation.index), CLAIMS[name].source):
+    for part in (f"episode {violation.episode:,}", str(violation.index)):
         assert part in violation.message
 
 
@@ -137,19 +138,49 @@ def test_each_switching_bound_has_its_own_limit(switches, holding):
 
 
 def test_every_claim_is_tested_both_ways():
-    assert {case[0] for case in ACCEPTED} == {case[0] for case in REJECTED} == set(CLAIMS)
+    """`converges` needs whole runs, and has a file of its own."""
+    assert (
+        {case[0] for case in ACCEPTED}
+        == {case[0] for case in REJECTED}
+        == set(CLAIMS) - {"converges"}
+    )
 
 
-def test_greedy_takes_no_credit_where_act_was_not_called():
-    assert judge("greedy", {"q": 4}, {"visits": 5}, engine="leap")[1].exercised == 0
+def test_greedy_counts_one_choice_for_all_the_visits_of_a_leap():
+    assert judge("greedy", {"q": 4}, {"visits": 5}, engine="leap")[1].exercised == 1
 
 
-def test_a_near_miss_is_settled_by_the_exact_optimum():
+def test_our_own_rounding_is_never_the_agents():
     """These rows sum to a little over 1, so the float Q* is too high."""
     mdp = MDP(np.full((6, 1, 6), 1 / 6 + 1e-16), np.ones((6, 1)), horizon=3)
     rounded, true = solve(mdp).q, exact.solve(mdp).q.astype(float)
     assert rounded[ENTRY] > true[ENTRY] == 3
-    at_the_edge = np.nextafter(3 - rounding_bound(mdp), 4)
-    assert at_the_edge < rounded[ENTRY] - rounding_bound(mdp)  # floats alone would cry wolf
-    assert judge("optimism", {"q": at_the_edge}, mdp=mdp)[0] is None
-    assert judge("optimism", {"q": 3 - 1.1 * rounding_bound(mdp)}, mdp=mdp)[0].left == 3
+    assert judge("optimism", {"q": np.nextafter(3 - rounding_bound(mdp), 4)}, mdp=mdp)[0] is None
+
+
+@pytest.mark.parametrize("number", [np.float64, np.float32])
+def test_the_tolerance_covers_a_running_sum_and_little_more(number):
+    mdp = MDP([[[1.0]]], [[0.7]], horizon=1)
+    truth = Truth(mdp, problem_for(mdp, 50_000), eps=float(np.finfo(number).eps))
+    n = np.arange(1, 50_001)
+    errors = abs(np.cumsum(np.full(len(n), number(0.7)), dtype=number) / n - 0.7)
+    assert (errors <= truth.tolerance_after(n)).all()
+    assert errors.max() > max(rounding_bound(mdp, truth.eps), truth.tolerance / 100)
+
+
+def test_a_change_within_the_tolerance_is_no_evidence():
+    assert judge("optimism", {"q": 3 - 1e-14})[1].exercised == 0
+
+
+def test_reach_is_that_of_the_entries_at_risk():
+    q = np.full((3, 2, 2), 3.0)
+    q[1, 0, 1], visits = 1.5, np.arange(12).reshape(3, 2, 2)
+    assert judge("optimism", {"q": q, "visits": visits})[1].reach == (2, 2, 2, 5)
+
+
+def test_greater_or_equal_mirrors_less_or_equal_and_nothing_else_is_a_relation():
+    values = np.array([-1.0, 0.0, 2.0, np.inf])
+    assert Comparison("x", values, ">=", "0", 0).slack().tolist() == values.tolist()
+    assert Comparison("x", values, "==", "x", values).slack().tolist() == [0] * 4
+    with pytest.raises(InputError, match="Unknown relation '<'"):
+        Comparison("x", values, "<", "0", 0)

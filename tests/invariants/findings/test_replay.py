@@ -30,10 +30,21 @@ def test_released_counterexamples_still_open_and_replay():
     assert cli("replay", LEAPT, "ucb-advantage").exit_code == 0
 
 
-@pytest.mark.parametrize("sample", [STEPPED, LEAPT])
+@pytest.mark.parametrize(
+    "sample", sorted(SAMPLES.glob("counterexample-*")), ids=lambda path: path.name
+)
 def test_loading_and_saving_loses_nothing(sample):
+    stored = json.loads(sample.read_text()) | {"format": 2}
+    stored["spells"] = [{"state": None, "recency": 0} | tilt for tilt in stored["spells"]]
     again = counterexample.save(counterexample.load(sample), ".")
-    assert json.loads(again.read_text()).items() >= json.loads(sample.read_text()).items()
+    assert json.loads(again.read_text()).items() >= stored.items()
+
+
+def test_luck_at_one_state_replays_from_its_sample():
+    sample = SAMPLES / "counterexample-2.json"
+    assert counterexample.load(sample).case.tilts[0].state is not None
+    assert invariants.replay(sample, f"{ROOT}/examples/no_log_factor.py:Agent").fails
+    assert not invariants.replay(sample, "ucb-advantage").fails
 
 
 @pytest.mark.parametrize(("sample", "target"), [(STEPPED, None), (LEAPT, "ucb-advantage@c3=4")])
@@ -99,7 +110,7 @@ def test_a_finding_survives_an_unwritable_folder():
 @pytest.mark.parametrize(
     ("sample", "change", "message"),
     [
-        (STEPPED, {"format": 2}, "format 2 is newer"),
+        (STEPPED, {"format": 3}, "format 3 is newer"),
         (STEPPED, {"kind": "mdp"}, "of kind 'mdp'"),
         (STEPPED, {"claim": 7}, "'claim' cannot hold 7"),
         (STEPPED, {"claim": "kindness"}, "Unknown claim"),
@@ -111,6 +122,8 @@ def test_a_finding_survives_an_unwritable_folder():
             {"spells": [{"first": 0, "last": 9, "step": 9, "surprise": None}]},
             "outside the run",
         ),
+        (STEPPED, {"assumes": ["nothing"]}, "Unknown assumption"),
+        (STEPPED, {"match": [7]}, "a list of names"),
         (STEPPED, {"transitions": [[0, 0, 5, 0, 0]]}, "do not fit"),
         (STEPPED, {"transitions": [[1, 0, 0, 0, 0]]}, "impossible"),
         (LEAPT, {"transitions": [{"counts": [[9, 9, 9, 9, 9]], "path": [0, 0, 0]}]}, "do not fit"),

@@ -20,12 +20,12 @@ def test_the_reference_has_not_regressed_since_the_released_baseline():
     invariants.assert_no_regression("ucb-advantage", STORED)
 
 
-@pytest.mark.parametrize("name", ["baseline-1.json", "baseline-1-deep.json"])
+@pytest.mark.parametrize("name", ["baseline-1.json", "baseline-1-deep.json", "baseline-2.json"])
 def test_released_baselines_open_whole(name):
     baseline.save(baseline.load(SAMPLES / name), "again.json")
     assert (
         json.loads(Path("again.json").read_text()).items()
-        >= json.loads((SAMPLES / name).read_text()).items()
+        >= (json.loads((SAMPLES / name).read_text()) | {"format": 2}).items()
     )
 
 
@@ -98,7 +98,7 @@ def test_the_intervals_ends_are_where_a_paired_t_test_turns():
         ({}, ["--suite", "deep-1"], "made on the suite 'standard-1'"),
         ({}, ["--seeds", 5], "has 20 seeds"),
         ({}, ["--tolerance", -1], "tolerance must be"),
-        ({"format": 2}, [], "format 2 is newer"),
+        ({"format": 3}, [], "format 3 is newer"),
         ({"seeds": [0, 1]}, [], "one finite number per seed"),
         ({"results": {}}, [], "'bandits' is missing"),
     ],

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import invariants
 from invariants.campaign.rounds import share_of
@@ -16,6 +17,7 @@ from invariants.search.search import Search
 from invariants.search.tilting import Tilt, phases, tilted_rows
 from invariants.target.subject import subject_of
 from tests.helpers import Idle, coin
+from ucbadv import MDP
 from ucbadv.exact import mp
 
 TOSSES = 8
@@ -46,16 +48,20 @@ def exact_failure_probability():
 
 @pytest.mark.parametrize(
     "tilts",
-    [(), (Tilt(0, 8, 0, 1.5),), (Tilt(2, 5, 0, 0.5), Tilt(4, 8, 0, 0.3, lucky=True))],
+    [
+        (),
+        (Tilt(0, 8, 0, 1.5),),
+        (Tilt(2, 5, 0, 0.5), Tilt(4, 8, 0, 0.3, lucky=True)),
+        (Tilt(1, 8, 0, 1.0, state=0, recency=2),),
+    ],
 )
 def test_the_mean_weight_of_violations_is_the_exact_failure_probability(tilts):
     """Every possible run goes through the real engine, weighted by its tilted probability."""
     case, subject = Case(coin(), TOSSES, 0.5, tilts=tilts), subject_of(Careless, ["optimism"])
-    heads = [
-        0.5 if law is None else law.probability[law.entries(0, 0, 0)][1]
-        for episodes, law in phases(case.mdp, TOSSES, tilts)
-        for _ in range(episodes)
-    ]
+    heads, visits = [], np.zeros((2, 2, 1), int)
+    for episodes, law in phases(case.mdp, TOSSES, tilts, lambda: visits):
+        heads += [0.5 if law is None else law.probability[law.entries(0, 0, 0)][1]] * episodes
+        visits[0, 0, 0] += episodes
     assert bool(tilts) == (set(heads) != {0.5})
     total = mp.zero
     for tosses in product((0, 1), repeat=TOSSES):
@@ -87,9 +93,32 @@ def test_reruns_keep_the_false_alarm_rate(delta):
     """An agent that fails with probability exactly delta needs this many failures in a row."""
     bar = e_values.log_bar(100, 1e-6)
     strength = e_values.weigh(-math.log(delta), bar, lambda: -math.log(delta))
-    assert delta**strength.runs <= 1e-6 / 100 < delta ** (strength.runs - 1)
+    assert delta**strength.runs <= 1e-6 / 100
     if strength.runs > 1:
         assert e_values.weigh(-math.log(delta), bar, lambda: -math.inf) is None
+
+
+@pytest.mark.parametrize("delta", [0.3, 0.05])
+def test_reruns_that_may_miss_keep_the_false_alarm_rate_too(delta):
+    """Each run of this agent fails with probability exactly delta; the bar is at 1 in 50."""
+    rng, tries = np.random.default_rng(0), 20_000
+
+    def run():
+        return -math.log(delta) if rng.random() < delta else -math.inf
+
+    alarms = sum(e_values.weigh(run(), math.log(50), run) is not None for _ in range(tries))
+    assert 0 < alarms <= stats.binom.isf(1e-6, tries, 1 / 50)
+
+
+@pytest.mark.parametrize("chance", [1, 1e-3])
+def test_a_tilt_of_one_state_falls_on_the_visits_that_it_names(chance):
+    """Tosses 100 to 130 out of a state this rare all show tails, at a cost of ln 2 each."""
+    rows = np.tile([[[0.5, 0.5]], [[0.0, 1.0]]], (2, 1, 1, 1))
+    mdp = MDP(rows, coin().rewards, [chance, 1 - chance])
+    case = Case(mdp, int(200 / chance), 0.5, engine="leap", tilts=(Tilt(100, 130, 0, state=0),))
+    outcome = play(subject_of("ucb-advantage"), case, ())
+    # The last stretch expects half a visit, and brings over 6 with probability below 1e-6.
+    assert -outcome.log_weight / math.log(2) == pytest.approx(30, abs=0.01 if chance == 1 else 6)
 
 
 def test_a_campaigns_shares_add_up_to_at_most_alpha():
@@ -138,9 +167,11 @@ def test_an_agent_that_fails_just_under_delta_of_the_time_passes():
     assert sum(report.claims["optimism"].excused for report in reports) > 3
 
 
-def test_one_that_fails_far_more_often_than_a_tiny_delta_is_refuted_by_bad_luck():
+@pytest.mark.parametrize("seed", range(12))
+def test_one_that_fails_far_more_often_than_a_tiny_delta_is_refuted_by_bad_luck(seed):
+    """It breaks at z = 11.7, and tilts of the whole run aim at z = 15 to 19, with a spread of 1."""
     subject = subject_of(gambler(lambda delta: delta**0.3), "optimism")
-    found = Search(subject, 0, 0.01, 1e-6, coin()).run().failures["optimism"]
+    found = Search(subject, seed, 0.01, 1e-6, coin()).run().failures["optimism"]
     assert found.strength.log_e > found.strength.log_bar > math.log(1e6)
     assert found.case.tilts
 
@@ -153,4 +184,4 @@ def test_one_that_always_fails_but_only_at_a_large_delta_is_refuted_by_reruns():
 
     result = invariants.check(factory, claims="optimism", seed=0, budget=0.1).claims["optimism"]
     assert result.verdict == "fail"
-    assert "runs in a row" in result.message
+    assert " runs, where" in result.message

@@ -1,0 +1,85 @@
+"""A report's tables and remarks, for the terminal and the page. They show its JSON form."""
+
+from typing import Any
+
+from rich.text import Text
+
+from invariants.findings.terminal import View, count, table, verdict_line
+
+Document = dict[str, Any]
+
+#: Float64 arithmetic stays below this, so a larger tolerance is worth a remark.
+NOTABLE_TOLERANCE = 1e-3
+LINES_SHOWN = 10
+VERDICT_HEADINGS = ["claim", "verdict", ">margin", ">events", "that could have broken it"]
+REACH_HEADINGS = ["at risk up to", ">S", ">A", ">H", ">visits", "closest approach"]
+
+
+def summary(report: Document) -> str:
+    return (
+        f"{report['target']}, seed {report['seed']}, {report['cases']:,} cases, "
+        f"{count(report['episodes'])} episodes, false-alarm chance at most {report['alpha']:g}"
+    )
+
+
+def verdict_rows(report: Document) -> list[tuple[str, ...]]:
+    return [
+        (
+            name,
+            claim["verdict"],
+            "" if claim["margin"] is None else f"{claim['margin']:.2g}",
+            count(claim["exercised"]),
+            claim["evidence"],
+        )
+        for name, claim in report["claims"].items()
+    ]
+
+
+def reach_rows(report: Document) -> list[tuple[str, ...]]:
+    return [
+        (
+            name,
+            *(count(reach[key]) for key in ("states", "actions", "horizon", "visits")),
+            f"luck took {reach['closest']:.0%} of the margin" if reach["closest"] else "",
+        )
+        for name, claim in report["claims"].items()
+        if (reach := claim["reach"]) and claim["verdict"] == "pass"
+    ]
+
+
+def remarks(report: Document) -> list[str]:
+    lines = []
+    if runs := [f"{count(n)} episodes on `{name}`" for name, n in report["engines"].items()]:
+        lines.append(f"Longest runs: {', '.join(runs)}.")
+    if counts := [f"{name}: {n:,}" for name, n in report["coverage"].items()]:
+        lines.append(", ".join(counts))
+    for name, claim in report["claims"].items():
+        if claim["excused"]:
+            lines.append(
+                f"{name} broke in {claim['excused']} run(s) that its delta allows, so they do not "
+                "count against it."
+            )
+        if claim["verdict"] == "pass" and claim["tolerance"] > NOTABLE_TOLERANCE:
+            lines.append(f"{name} allowed up to {claim['tolerance']:.2g} for the agent's rounding.")
+    warnings = [f"{text}, {n:,} time{'s' * (n > 1)}" for text, n in report["warnings"].items()]
+    lines += _listed("The agent's code raised warnings:", warnings)
+    lines += _listed("Lines of its update code that no traced run reached:", report["never_ran"])
+    return lines + [f"Note: {note}" for note in report["notes"]]
+
+
+def _listed(heading: str, items: list[str]) -> list[str]:
+    more = [f"and {len(items) - LINES_SHOWN} more, in --json"] * (len(items) > LINES_SHOWN)
+    return ["\n  ".join([heading, *items[:LINES_SHOWN], *more])] if items else []
+
+
+def report_view(report: Document) -> View:
+    view: View = [table(VERDICT_HEADINGS, verdict_rows(report)), Text()]
+    if rows := reach_rows(report):
+        view += [table(REACH_HEADINGS, rows), Text()]
+    explained: dict[str, list[str]] = {}
+    for name, claim in report["claims"].items():
+        if claim["message"]:
+            explained.setdefault(claim["message"], []).append(name)
+    for message, names in explained.items():
+        view += [Text(", ".join(names), "bold"), Text(message), Text()]
+    return [*view, *map(Text, remarks(report)), verdict_line(report["verdict"], summary(report))]

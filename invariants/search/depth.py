@@ -1,0 +1,72 @@
+"""Which engine takes an agent deepest, and which deltas its arithmetic can represent."""
+
+from dataclasses import dataclass, field
+
+from invariants.search.case import Case
+from invariants.search.play import play
+from invariants.target import probing
+from invariants.target.subject import Subject
+from ucbadv.agents import AGENTS
+from ucbadv.engines import choice
+from ucbadv.engines.leap_protocol import can_leap
+from ucbadv.engines.pair import members
+from ucbadv.mdp import MDP
+
+#: Below this budget, compiling a user's class would take longer than the whole check.
+REPAYS_COMPILING = 0.05
+#: More episodes than any case on that engine has.
+LONGEST = {"python": 10**8, "step": 10**10, "leap": 10**15}
+
+
+@dataclass
+class Depth:
+    engine: str = "python"
+    #: Whether its compiled code makes temporary arrays.
+    allocates: bool = False
+    least_delta: float = probing.TINY_DELTAS[0]
+    notes: list[str] = field(default_factory=list)
+
+
+def depth_of(subject: Subject, budget: float, paired: bool = False, compiled: bool = True) -> Depth:
+    def choose(agent: object) -> Depth:
+        built_in = all(type(member) in AGENTS.values() for member in members(agent))
+        if not compiled or not (built_in or budget >= REPAYS_COMPILING):
+            return Depth()
+        if (reason := choice.why_not_step(agent)) is None:
+            return Depth("step", choice.allocates(agent))
+        return Depth(notes=[] if paired else [_not_compiled(reason)])
+
+    leaps = probing.ask(subject, can_leap, False, paired=paired)
+    if leaps and _updates_rarely(subject, paired):
+        depth = Depth("leap")
+    else:
+        depth = probing.ask(subject, choose, Depth(), paired=paired)
+        if leaps:
+            depth.notes.append("Its visits_to_update is too small for `leap` to pay.")
+    depth.least_delta = probing.least_delta(subject, LONGEST[depth.engine], paired)
+    if depth.least_delta > max(probing.TINY_DELTAS[0], subject.assumes.min_delta):
+        depth.notes.append(overflow_note(depth.least_delta))
+    return depth
+
+
+def _not_compiled(reason: str) -> str:
+    return (
+        f"The agent does not compile ({reason}). It ran as plain Python, in runs some 80 times "
+        "shorter, which can miss a bonus that is only somewhat too small, or a fault that needs a "
+        "long horizon."
+    )
+
+
+def overflow_note(delta: float) -> str:
+    return (
+        "The agent's arithmetic overflows at an extremely small delta, so the check went on at "
+        f"delta >= {delta:.0e}. Write ln(x / delta) as ln x - ln delta to be checked further."
+    )
+
+
+def _updates_rarely(subject: Subject, paired: bool) -> bool:
+    """Whether a million visits take at most a few thousand leaps."""
+    mdp, delta = MDP([[[1.0]]], [[0.0]], horizon=2), max(0.1, subject.assumes.min_delta)
+    case = Case(mdp, 10**6, delta, engine="leap", mode="against" if paired else "alone")
+    outcome = play(subject, case, (), max_work=4e4)
+    return outcome.episodes == case.episodes or bool(outcome.violations)

@@ -1,0 +1,192 @@
+"""The two kinds of MDP that the adversary tunes: a coin, and deterministic lanes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from invariants.search.case import Case
+from invariants.search.e_values import surprise_allowed
+from invariants.search.tilting import Tilt
+from invariants.target.assumptions import FIXED_START, STATIONARY, Assumptions
+from ucbadv.mdp import MDP, compact
+
+#: Divided by any count that fits in 64 bits, this is still a float.
+LEAST_DELTA = 1e-280
+#: The most that luck is asked to move a fair coin. Up to here it costs within 3% of 2 n x^2.
+LARGEST_SHIFT = 0.35
+
+
+class Toss(NamedTuple):
+    """A coin's case, and where to look in it."""
+
+    case: Case
+    #: Each is (h, s, a). The twin is the same coin with fair luck.
+    coin: tuple[int, int, int]
+    twin: tuple[int, int, int]
+
+
+@dataclass(frozen=True)
+class Coin:
+    """A coin decides between two absorbing lanes, of which one pays 1 a step and one nothing.
+
+    Most episodes start in a lane. The lanes are then far better known than the coin, so their
+    leftover bonuses do not make up for one that is too small there.
+    """
+
+    horizon: int = 2
+    #: The step at which the coin is tossed.
+    step: int = 0
+    #: From 0, the fewest tosses in which luck can be spent, to 1, as many as the run has room for.
+    depth: float = 0.0
+    #: ln(1 / delta).
+    confidence: float = -math.log(LEAST_DELTA)
+    lucky: bool = False
+    #: What is rare: neither outcome, the one that luck keeps away, or the one that it brings.
+    rare: Literal["neither", "avoided", "brought"] = "neither"
+    #: Multiplies the chance of the rare outcome.
+    rarity: float = 1.0
+    #: Luck falls on the i-th toss in proportion to i^(recency H), as a learning rate weighs it.
+    #: With None it falls on the tosses between two of the agent's updates.
+    recency: float | None = None
+    #: Of the episodes that start in a lane, the share for the one that luck leads to.
+    lane_share: float = 0.8
+    longest: float = 1e14
+    #: The gadget's four states lie among these, at the top or else shuffled by `layout`.
+    n_states: int = 4
+    n_actions: int = 1
+    layout: int = 0
+    #: Whether the other actions toss the same coin. Otherwise they lead to the barren lane.
+    tied: bool = False
+
+    def tosses(self, episodes: int, delta: float, bar: float, memory: float) -> float:
+        """How often the coin should be tossed, if `memory` is the share that luck has to move."""
+        most = episodes / (2 if self.rare == "brought" else 4)
+        fewest = min(most, surprise_allowed(delta, bar) / (2 * LARGEST_SHIFT**2 * memory))
+        return fewest ** (1 - self.depth) * most**self.depth
+
+    def memory(self, updates: Sequence[int]) -> float:
+        """The share of the tosses that decides the estimate, as an effective sample size."""
+        if self.recency is not None:
+            power = self.recency * self.horizon
+            return (2 * power + 1) / (power + 1) ** 2
+        return 1 - updates[-2] / updates[-1] if len(updates) > 1 else 1 / (self.horizon + 1)
+
+    def toss(self, episodes: int, updates: Sequence[int], assumes: Assumptions, bar: float) -> Toss:
+        """The case. `updates` are the visits at which the agent updates, if it does so rarely."""
+        memory = self.memory(updates)
+        affordable = episodes / 4 * memory * 2 * LARGEST_SHIFT**2 + bar
+        delta = max(math.exp(-min(self.confidence, affordable)), assumes.min_delta)
+        surprise = surprise_allowed(delta, bar)
+        first, last = self._window(self.tosses(episodes, delta, bar, memory), episodes, updates)
+        chance = self._chance(surprise, max(1.0, last * memory))
+        # So that both coins get there: four standard deviations more, and some for other actions.
+        visits = (last + 4 * math.sqrt(last)) * (1 if self.tied else (3 + self.n_actions) / 4)
+        rate = min(visits / episodes, 0.7 if self.rare == "brought" else 0.4)
+        step = 0 if STATIONARY in assumes else min(self.step, self.horizon - 2)
+        mdp, (coin, twin), action = self._mdp(chance, rate, step)
+        if FIXED_START in assumes:
+            mdp, step = behind_one_start(mdp), step + 1
+        power = (self.recency or 0.0) * self.horizon * (self.rare == "neither")
+        tilt = Tilt(first, last, step, surprise, self.lucky, coin, power)
+        case = Case(mdp, episodes, delta, tilts=(tilt,))
+        return Toss(case, (step, coin, action), (step, twin, action))
+
+    def _window(self, tosses: float, episodes: int, updates: Sequence[int]) -> tuple[int, int]:
+        """The tosses that luck falls on. They end at an update, where it shows the most."""
+        last = max(2, int(tosses))
+        earlier = int(last * (1 - self.memory(updates)))
+        stages = [pair for pair in pairwise(updates) if pair[1] < episodes / 3]
+        if stages and not self.tied:
+            earlier, last = min(stages, key=lambda pair: abs(math.log(pair[1] / tosses)))
+        if self.recency is None:
+            return earlier, last
+        if self.rare == "brought":  # early on, the bonus would swallow it
+            return last // 2, last
+        # Tosses that weigh under a tenth of the last are left alone.
+        return int(last * 0.1 ** (1 / (self.recency * self.horizon)) if self.recency else 0), last
+
+    def _chance(self, surprise: float, tosses: float) -> float:
+        """The chance of the lane that luck leads to."""
+        if self.rare == "brought":  # so rare that Q* is within a small part of 1/n of its cap
+            return min(0.5, 0.05 * self.rarity / tosses)
+        if self.rare == "avoided":  # staying away altogether is just what delta allows
+            return max(0.5, math.exp(-0.95 * self.rarity * surprise / tosses))
+        # A shift of x is cheapest from a chance of 1/2 - x/3.
+        return 0.5 - min(math.sqrt(surprise / (2 * tosses)), 0.5) / 3
+
+    def _mdp(self, chance: float, rate: float, step: int) -> tuple[MDP, list[int], int]:
+        """The MDP; the coin and its twin; and the coin's action."""
+        H, S, A = self.horizon, self.n_states, self.n_actions
+        rng = np.random.default_rng(self.layout)
+        barren, paying, twin, coin = (rng.permutation(S) if self.layout else np.arange(S))[-4:]
+        action = int(rng.integers(A)) if self.layout else A - 1
+        sought, avoided = (paying, barren) if self.lucky else (barren, paying)
+        states = np.eye(S)
+        stay = np.tile(states[:, None], (1, A, 1))
+        transitions, rewards = stay.copy(), np.zeros((S, A))
+        tossing = slice(None) if self.tied else action
+        for state in coin, twin:
+            transitions[state] = states[barren]
+            transitions[state, tossing] = chance * states[sought] + (1 - chance) * states[avoided]
+            rewards[state, tossing] = self.rare == "brought" and not self.lucky
+        rewards[paying] = 1
+        initial = rate * (states[coin] + states[twin] * (self.rare != "brought"))
+        lanes = self.lane_share * states[sought] + (1 - self.lane_share) * states[avoided]
+        initial += (1 - initial.sum()) * lanes
+        layers = np.array([stay] * step + [transitions] * (H - step)) if step else transitions
+        return MDP(layers, rewards, initial, horizon=H), [int(coin), int(twin)], action
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """Deterministic lanes, half of them paying and half barren. Each state has one best action.
+
+    Along a paying lane Q* is the most that it can be, so a slip at any state, action or step
+    shows as soon as the bonus is smaller than what the slip loses. No luck is needed.
+    """
+
+    n_states: int
+    n_actions: int
+    horizon: int
+    #: With 0 the upper half of the states pays 1. Any other seeds a shuffle and uneven rewards.
+    layout: int = 0
+    #: Whether every episode starts in state 0 and moves to the last state, in place of a start
+    #: anywhere. That spends all visits on one lane, as a long horizon needs.
+    single: bool = False
+
+    def mdp(self, assumes: Assumptions) -> MDP:
+        S, A = self.n_states, self.n_actions
+        rng = np.random.default_rng(self.layout)
+        order = rng.permutation(S) if self.layout else np.arange(S)
+        barren, paying = order[: (S + 1) // 2], order[(S + 1) // 2 :]
+        best = (A - 1 - np.arange(len(paying)) - self.layout) % A
+        successor, rewards = np.zeros((S, A), int), np.zeros((S, A))
+        successor[barren], successor[paying] = np.roll(barren, 1)[:, None], barren[0]
+        successor[paying, best], rewards[paying, best] = np.roll(paying, 1), 1
+        if self.layout:
+            rewards = abs(rewards - rng.random((S, A)) / 4)
+        if self.single:
+            successor[0] = S - 1
+            return MDP(np.eye(S)[successor], rewards, horizon=self.horizon)
+        mdp = MDP(np.eye(S)[successor], rewards, np.full(S, 1 / S), horizon=self.horizon)
+        return behind_one_start(mdp) if assumes.unmet_by(mdp) else mdp
+
+
+def behind_one_start(mdp: MDP) -> MDP:
+    """The MDP after one more step, out of one more state, that draws its start."""
+    H, S = mdp.horizon, mdp.n_states
+
+    def widened(array: np.ndarray, new_successor: bool) -> np.ndarray:
+        stored = compact(array)
+        if stored.ndim == array.ndim:
+            stored = np.concatenate([stored[:1], stored])
+        steps = [(0, 0)] * (stored.ndim - array.ndim + 1)
+        return np.pad(stored, [*steps, (0, 1), (0, 0), *[(0, 1)] * new_successor])
+
+    transitions = widened(mdp.transitions, True)
+    transitions[..., S, :, :S] = mdp.initial
+    return MDP(transitions, widened(mdp.rewards, False), np.eye(S + 1)[S], horizon=H + 1)

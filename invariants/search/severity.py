@@ -1,0 +1,77 @@
+"""How bad a failure is: does it take luck, a tiny delta, or an MDP that changes between steps?"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import betaincinv
+
+from invariants.claims import Claim
+from invariants.claims.evidence import Violation
+from invariants.search import cost
+from invariants.search.case import Case
+from invariants.search.failure import Counterexample, Frequency
+from invariants.search.play import play
+from invariants.search.search import Search
+from invariants.target.assumptions import Assumptions
+from invariants.target.subject import Subject
+from ucbadv.mdp import MDP
+
+ORDINARY_DELTA, CONFIDENCE = 0.1, 0.99
+FEWEST_RUNS, LEAPING_RUNS, MOST_RUNS, FEWEST_EPISODES = 4, 10, 20, 1000
+#: At a budget of 1.
+ORDINARY_WORK = 8e5
+#: The budget of a search under narrower assumptions, as a share of the check's.
+NARROWER = 0.1
+
+
+def under_ordinary_luck(
+    subject: Subject, failure: Counterexample, claim: type[Claim], seed: int, work: float
+) -> Counterexample:
+    """The failure with its frequency in ordinary runs on its MDP.
+
+    If that is surely above delta, the earliest such run takes the place of its case.
+    """
+    delta = max(ORDINARY_DELTA, subject.assumes.min_delta)
+    engine, episodes = failure.case.engine, max(failure.case.episodes, FEWEST_EPISODES)
+    runs = LEAPING_RUNS  # fixed beforehand, as the confidence bound requires
+    if engine != "leap":
+        affordable = work / cost.playing(engine, failure.case.mdp)
+        episodes = max(1, min(episodes, int(affordable / FEWEST_RUNS)))
+        runs = int(np.clip(affordable / episodes, FEWEST_RUNS, MOST_RUNS))
+    ordinary = replace(failure.case, delta=delta, tilts=(), episodes=episodes)
+    broken: list[tuple[Case, Violation]] = []
+    for fresh in np.random.default_rng([seed, 1]).integers(2**32, size=runs).tolist():
+        case = replace(ordinary, seed=fresh)
+        outcome = play(subject, case, [claim], max_work=work + 1e4)
+        if claim.name in outcome.violations:
+            broken.append((case, outcome.violations[claim.name]))
+    # Clopper and Pearson's bound.
+    at_least = betaincinv(len(broken), runs - len(broken) + 1, 1 - CONFIDENCE) if broken else 0.0
+    failure = replace(
+        failure, ordinary=Frequency(len(broken), runs, episodes, delta, float(at_least))
+    )
+    if at_least <= delta:
+        return failure
+    case, violation = min(broken, key=lambda pair: pair[1].episode)
+    shorter = replace(case, episodes=max(violation.episode, 1))
+    if sooner := play(subject, shorter, [claim]).violations.get(claim.name):
+        case, violation = shorter, sooner
+    return replace(failure, case=case, violation=violation)
+
+
+def holds_assuming(
+    subject: Subject,
+    claim: type[Claim],
+    assumes: Assumptions,
+    seed: int,
+    budget: float,
+    mdp: MDP | None,
+) -> bool:
+    """Whether a shorter search under further assumptions puts the claim at risk, and it holds."""
+    if mdp and assumes.unmet_by(mdp):
+        return False
+    narrower = replace(subject, claims=(claim,), assumes=subject.assumes | assumes)
+    # It decides no verdict, and at this alpha a failure is found more easily than in the check.
+    found = Search(narrower, (seed, 2), NARROWER * budget, 1e-3, mdp).run()
+    evidence = found.evidence.get(claim.name)
+    return claim.name not in found.failures and bool(evidence and evidence.exercised)

@@ -1,0 +1,100 @@
+"""Long runs on wide and tall lanes, for faults that need size or time and no luck."""
+
+import math
+from collections.abc import Sequence
+
+from invariants.claims import Claim, Converges
+from invariants.search.case import Case
+from invariants.search.scenarios import Lanes
+from invariants.search.schedule import Schedule, has_safe_ranges
+from invariants.search.trials import Trials
+from ucbadv.engines.frames import Frames
+
+MAX_TRIES = 24
+TALLEST = 16
+
+
+class Sweep:
+    """Sizes go up with `growth`, and then the lanes are shuffled too."""
+
+    def __init__(self, trials: Trials, schedule: Schedule, work: float, growth: int) -> None:
+        self.trials, self.schedule, self.work, self.growth = trials, schedule, work, growth
+
+    def wide(self) -> None:
+        """Short horizons, where Q moves soonest."""
+        more = 1 + self.growth + (self.trials.engine == "step")
+        self._play(Lanes(12 * more, 4 + 2 * more, 1, self._layout()), 0.1)
+        self._play(Lanes(12 * more, self._actions, 2, self._layout()), 0.14)
+        if self.trials.engine == "python":
+            self._play(Lanes(3, 3, 2, self._layout(shuffled=True)), 0.08)
+        else:
+            self._play(Lanes(8 * more, 6, 3, self._layout(shuffled=True)), 0.16)
+
+    def tall(self) -> None:
+        """The longest horizon at which a lost reward would show, and the longest of all."""
+        tallest, share = TALLEST * (1 + self.growth), 0.6
+        horizon = tallest
+        if self.trials.engine != "leap":
+            # Bonuses grow with H, so that the steps until Q moves grow about as H^4.
+            horizon = int(3 * (share * self.work / (1.2 * self._work_until_q_moves())) ** 0.25)
+            horizon = min(max(horizon, 3), tallest)
+        if horizon < tallest:
+            self._play(self._single(tallest), 0.08)
+        if horizon > 10:
+            self._play(self._single(horizon // 2), 0.1)
+        self._play(self._single(horizon), share)
+
+    def convergence(self) -> None:
+        """One barren state, where V - V* is nothing but the bonuses."""
+        shapes = (
+            [(1, 0.4), (2, 0.6)]
+            if self.trials.engine == "python"
+            else [(1, 0.3), (2, 0.4), (5, 0.3)]
+        )
+        for horizon, share in shapes:
+            self._play(Lanes(1, self._actions, horizon), share, [Converges])
+
+    @property
+    def _actions(self) -> int:
+        return 1 + self.schedule.needs_a_choice
+
+    def _single(self, horizon: int) -> Lanes:
+        return Lanes(2, self._actions, horizon, single=True)
+
+    def _layout(self, shuffled: bool = False) -> int:
+        return int(self.trials.seeds.integers(1, 100)) if shuffled or self.growth else 0
+
+    def _case(self, lanes: Lanes, work: float, claims: Sequence[type[Claim]]) -> Case:
+        trials = self.trials
+        mdp = lanes.mdp(trials.assumes)
+        # Just small enough that one violation refutes a claim.
+        delta = max(math.exp(-trials.log_bar - 1), trials.assumes.min_delta)
+        episodes = self.schedule.episodes(mdp, work, claims, longest=1e13)
+        return Case(mdp, episodes, delta, engine=trials.engine)
+
+    def _work_until_q_moves(self) -> float:
+        if not self.trials.open_claims():
+            return math.inf
+        work = 0.1 * self.work
+        case = self._case(self._single(3), work, ())
+        first: list[int] = []
+
+        def note(frames: Frames) -> bool:
+            below = frames.now("q")[:, 0, 0].max(axis=1) < 2.9  # from its cap of 3
+            first.extend(frames.now("episode")[below][:1].tolist())
+            return bool(first)
+
+        self.trials.rehearse(case, (), 2 * work, note)
+        return work * max(1, first[0] if first else case.episodes) / case.episodes
+
+    def _play(self, lanes: Lanes, share: float, only: Sequence[type[Claim]] = ()) -> None:
+        claims = [claim for claim in self.trials.open_claims() if claim in only or not only]
+        groups = [(claims, share)]
+        if self.trials.engine == "step":  # a claim that needs every frame would shorten the run
+            quick = list(filter(has_safe_ranges, claims))
+            groups = [(quick, share), ([c for c in claims if c not in quick], share / 4)]
+        for group, part in groups:
+            if group and not self.trials.over:
+                case = self._case(lanes, part * self.work, group)
+                weight = self.trials.weights.of(case.engine, case.mdp)
+                self.trials.count(case, group, 1.3 * part * self.work + 1e4, weight)

@@ -1,0 +1,64 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from invariants.search.adversary import KINDS, mutated
+from invariants.search.scenarios import Coin, Lanes, behind_one_start
+from invariants.search.tilting import occupancy
+from invariants.strategies import mdps
+from invariants.target.assumptions import NAMES, Assumptions
+from ucbadv import solve
+from ucbadv.solver import rounding_bound
+
+ASSUMPTIONS = st.builds(
+    Assumptions, st.frozensets(st.sampled_from(NAMES)), st.sampled_from([0, 1e-12, 0.1])
+)
+
+
+@given(
+    st.sampled_from([coin for coins in KINDS.values() for coin in coins]),
+    st.integers(0, 99),
+    st.sampled_from([64, 10**4, 10**13]),
+    ASSUMPTIONS,
+)
+def test_any_coin_meets_the_assumptions_and_has_an_equal_twin(coin, seed, episodes, assumes):
+    rng = np.random.default_rng(seed)
+    for _ in range(seed % 9):
+        coin = mutated(coin, rng, growth=1, leaps=True)
+    case, entry, twin = coin.toss(episodes, [], assumes, bar=20)
+    [tilt] = case.tilts
+    assert not assumes.unmet_by(case.mdp)
+    assert case.delta >= assumes.min_delta
+    assert tilt.surprise < -math.log(case.delta)
+    assert (tilt.step, tilt.state) == entry[:2]
+    assert np.count_nonzero(case.mdp.transitions[entry]) == 2
+    assert occupancy(case.mdp, tilt.step)[tilt.state] > 0
+    assert solve(case.mdp).q[entry] == solve(case.mdp).q[twin]
+
+
+def test_luck_is_aimed_at_one_whole_stage():
+    updates = [3**power for power in range(20)]
+    [tilt] = Coin().toss(10**8, updates, Assumptions(), bar=20).case.tilts
+    assert tilt.first in updates
+    assert tilt.last == 3 * tilt.first
+
+
+@pytest.mark.parametrize("names", [(), NAMES])
+def test_half_of_the_lanes_pay_the_most_possible_and_every_action_is_best_somewhere(names):
+    assumes = Assumptions(frozenset(names))
+    mdp = Lanes(12, 6, 3).mdp(assumes)
+    best = solve(mdp)
+    assert not assumes.unmet_by(mdp)
+    assert best.v[-4, :12].tolist() == [0] * 6 + [3] * 6
+    assert sorted(best.policy[-3, 6:12]) == list(range(6))
+
+
+@given(mdps())
+def test_one_more_start_state_changes_no_value(mdp):
+    longer = behind_one_start(mdp)
+    assert np.count_nonzero(longer.initial) == 1
+    values = [solve(each).v[0] @ each.initial for each in (mdp, longer)]
+    assert abs(values[0] - values[1]) <= 2 * rounding_bound(longer)

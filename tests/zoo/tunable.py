@@ -1,0 +1,201 @@
+"""Plain numpy agents that are sound at their defaults, with one keyword for each kind of fault.
+
+With c = 1 the first three use Hoeffding's inequality with nothing to spare but the union bound.
+"""
+
+import math
+
+import numpy as np
+
+import ucbadv
+
+
+class Staged:
+    """The mean of the last stage, plus c span sqrt(iota / 2n). With `flat` the span is H - 1."""
+
+    claims = ("optimism",)
+
+    def __init__(self, problem, c=1.0, flat=0, span_power=1.0):
+        H, S, _ = shape = problem.horizon, problem.n_states, problem.n_actions
+        self.H = H
+        self.iota = math.log(math.prod(shape) * problem.episodes) - math.log(problem.delta)
+        spans = np.full(H, H - 1.0) if flat else np.arange(H - 1.0, -1, -1)
+        self.scale = c * spans**span_power * math.sqrt(self.iota / 2)
+        self.v = np.repeat(np.arange(H, -1.0, -1)[:, None], S, axis=1)
+        self.q = np.zeros(shape) + self.v[:-1, :, None]
+        self.n, self.total = np.zeros(shape), np.zeros(shape)
+        self.length = np.full(shape, H)
+
+    def act(self, h, s):
+        return self.q[h, s].argmax()
+
+    def observe(self, h, s, a, reward, next_state):
+        self.n[h, s, a] += 1
+        self.total[h, s, a] += self.v[h + 1, next_state]
+        n = self.n[h, s, a]
+        if n == self.length[h, s, a]:
+            value = reward + self.total[h, s, a] / n + self.scale[h] / math.sqrt(n)
+            self.set(h, s, a, min(value, self.q[h, s, a]))
+            self.n[h, s, a] = self.total[h, s, a] = 0
+            self.length[h, s, a] += self.length[h, s, a] // self.H
+
+    def set(self, h, s, a, value):
+        self.q[h, s, a] = min(value, self.H - h)
+        self.v[h, s] = self.q[h, s].max()
+
+
+class Averaging(Staged):
+    """The step size (H + 1)/(H + n), plus c span sqrt(iota (sum of squared weights) / 2)."""
+
+    def __init__(self, problem, c=1.0, flat=0):
+        super().__init__(problem, c, flat)
+        self.squared_weights = np.zeros(self.q.shape)
+
+    def observe(self, h, s, a, reward, next_state):
+        self.n[h, s, a] += 1
+        rate = (self.H + 1) / (self.H + self.n[h, s, a])
+        self.total[h, s, a] += rate * (self.v[h + 1, next_state] - self.total[h, s, a])
+        squares = (1 - rate) ** 2 * self.squared_weights[h, s, a] + rate**2
+        self.squared_weights[h, s, a] = squares
+        self.set(h, s, a, reward + self.total[h, s, a] + self.scale[h] * math.sqrt(squares))
+
+
+class ModelBased(Staged):
+    """A backup through the empirical model, plus c span sqrt(iota / 2n).
+
+    With `lower_order` the bonus is Maurer and Pontil's in its place, the 1/n term scaled by that.
+    """
+
+    def __init__(self, problem, c=1.0, flat=0, span_power=1.0, lower_order=-1.0):
+        super().__init__(problem, c, flat, span_power)
+        self.moves = np.zeros((*self.q.shape, problem.n_states))
+        self.lower_order = float(lower_order)
+
+    def observe(self, h, s, a, reward, next_state):
+        self.n[h, s, a] += 1
+        self.moves[h, s, a, next_state] += 1
+        n, mean, square = self.n[h, s, a], 0.0, 0.0
+        for y in range(self.v.shape[1]):
+            mean += self.moves[h, s, a, y] / n * self.v[h + 1, y]
+            square += self.moves[h, s, a, y] / n * self.v[h + 1, y] ** 2
+        bonus = self.scale[h] / math.sqrt(n)
+        if self.lower_order >= 0:
+            x = (self.iota + 1) / max(n - 1, 1)
+            bonus = math.sqrt(2 * max(square - mean**2, 0) * x)
+            bonus += self.lower_order * 7 / 3 * (self.H - h - 1) * x
+        self.set(h, s, a, reward + mean + bonus)
+
+
+class QLearning:
+    """Jin et al.'s Q-learning, with both bounds and the bonus c sqrt(H^power iota) / n^decay."""
+
+    claims = ("optimism", "lower-bound", "converges")
+
+    def __init__(
+        self,
+        problem,
+        c=1.0,
+        power=3.0,
+        decay=0.5,
+        floor=0.0,
+        cap=0,
+        states=99,
+        actions=99,
+        steps=99,
+        largest=99.0,
+    ):
+        H, S, _ = shape = problem.horizon, problem.n_states, problem.n_actions
+        iota = math.log(2 * math.prod(shape) * problem.episodes) - math.log(problem.delta)
+        self.H, self.scale = H, c * math.sqrt(H**power * iota)
+        self.decay, self.floor, self.cap = float(decay), float(floor), cap
+        self.states, self.actions, self.steps, self.largest = states, actions, steps, float(largest)
+        self.q, self.q_lower, self.n = np.full(shape, float(H)), np.zeros(shape), np.zeros(shape)
+        self.v, self.v_lower = np.zeros((H + 1, S)), np.zeros((H + 1, S))
+        self.v[:H] = H
+
+    def act(self, h, s):
+        return self.q[h, s].argmax()
+
+    def observe(self, h, s, a, reward, next_state):
+        self.n[h, s, a] += 1
+        n = self.n[h, s, a]
+        rate = (self.H + 1) / (self.H + n)
+        bonus = max(self.scale / (math.sqrt(n) if self.decay == 0.5 else n**self.decay), self.floor)
+        if a >= self.actions or h >= self.steps:
+            reward = 0.0
+        if next_state >= self.states:
+            next_state = 0
+        upper = reward + min(self.v[h + 1, next_state], self.largest) + bonus
+        lower = reward + self.v_lower[h + 1, next_state] - bonus
+        self.q[h, s, a] += rate * (upper - self.q[h, s, a])
+        self.q_lower[h, s, a] += rate * (lower - self.q_lower[h, s, a])
+        if self.cap:
+            self.q[h, s, a] = min(self.q[h, s, a], self.H)
+            self.q_lower[h, s, a] = max(self.q_lower[h, s, a], 0.0)
+        self.v[h, s] = min(self.q[h, s].max(), self.H)
+        self.v_lower[h, s] = max(self.q_lower[h, s].max(), 0.0)
+
+
+class Uncompilable(QLearning):
+    """The same, with a dict that keeps it on the `python` engine."""
+
+    def observe(self, h, s, a, reward, next_state):
+        self.last = {"step": h}
+        super().observe(h, s, a, reward, next_state)
+
+
+class Reference(ucbadv.UCBAdvantage):
+    """The reference with a tight log factor, and its rules scaled.
+
+    `variance` is the share of Bernstein's own sqrt(2 variance iota / n) that the advantage rule
+    keeps; at 0 the rule is off. `c`, `flat` and `span_power` are those of `Staged`.
+    """
+
+    claims = ("optimism",)
+
+    def __init__(self, problem, c=1.0, flat=0, span_power=1.0, decay=0.5, variance=0.0):
+        sizes = 4 * problem.horizon * problem.n_states * problem.n_actions * problem.episodes
+        iota = math.log(sizes) - math.log(problem.delta)
+        super().__init__(problem, iota=iota, c1=variance * 2**0.5, c2=variance * 2**0.5)
+        self.c, self.flat, self.span_power, self.decay = c, flat, span_power, decay
+
+    def hoeffding_bonus(self, h, n_stage):
+        span = self.horizon - 1 - (0 if self.flat else h)
+        return self.c * span**self.span_power * math.sqrt(self.iota / 2) / n_stage**self.decay
+
+    def advantage_bonus(self, *arguments):
+        return super().advantage_bonus(*arguments) if self.c1 else math.inf
+
+
+def _optimism(*targets):
+    return [(target, "optimism") for target in targets]
+
+
+#: Faults that random cases do not show, by kind, as (target, claim).
+HIDDEN = {
+    "wrong power of H": _optimism(
+        "QLearning@power=2",
+        "Staged@c=2,span_power=0",
+        "ModelBased@c=1.5,span_power=0.5",
+        "Reference@c=2.8,span_power=0.5",
+    ),
+    "somewhat too small": _optimism(
+        "Staged@c=0.9", "Staged@c=0.9,flat=1", "Reference@c=0.9,flat=1"
+    ),
+    "falls too fast": _optimism("QLearning@decay=0.65", "Reference@c=3,decay=0.55"),
+    "small lower-order term": _optimism("ModelBased@lower_order=0.2", "Reference@c=9,variance=0.5"),
+    "cap in the wrong place": [
+        *_optimism("QLearning@cap=1,c=4", "Uncompilable@cap=1,c=2"),
+        ("QLearning@cap=1,c=4", "lower-bound"),
+    ],
+    "slip at a high index": _optimism(
+        "QLearning@states=9",
+        "QLearning@actions=5",
+        "QLearning@steps=12",
+        "QLearning@largest=10",
+        "Uncompilable@states=9",
+        "Uncompilable@steps=6",
+    ),
+    "floor under the bonus": [("QLearning@floor=0.02", "converges")],
+}
+TIGHT = ["Staged", "Staged@flat=1"]
