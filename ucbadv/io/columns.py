@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from ucbadv.errors import InputError
@@ -50,6 +51,7 @@ class Table:
         return place if isinstance(place, str) else f"line {place}"
 
 
+@lru_cache
 def meaning_of(heading: str) -> str | None:
     primed = re.search("['\N{PRIME}\N{RIGHT SINGLE QUOTATION MARK}]$", heading.strip())
     folded = fold(re.sub(r"(?<=\w\w)\s*[(\[].*", "", heading))  # drop a unit, as in "reward ($)"

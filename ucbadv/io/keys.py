@@ -39,8 +39,7 @@ SHORT_FOR_NUMBERS = {"h": "horizon", "t": "horizon", "beta": "discount"}
 #: A key that we cannot read is refused if it has one of these words and none of the next.
 WEIGHTY = re.compile(
     r"\b(start|init|termin|absorb|goal|final|ends?\b|done|sink|discount|gamma|horizon|reward|cost"
-    r"|penalt|mask|avail|(in)?valid\b|(in)?feasible|(il)?legal|allowed|forbidden|next|minimi[sz]e"
-    r"|observation|obs\b)"
+    r"|penalt|mask|avail|(in)?valid\b|(in)?feasible|(il)?legal|allowed|forbidden|next|minimi[sz]e)"
 )
 HARMLESS = re.compile(
     r"\b(time(stamp)?|date|name|description|comment|note|seed|policy|q|range|max|min|bounds?|std"

@@ -149,13 +149,15 @@ def _transitions_from_states(values: dict[str, Any]) -> None:
 def _from_list(
     values: dict[str, Any], names: dict[str, str], choices: Choices, paid: str | None
 ) -> Draft:
-    table = values["transitions"]
+    table, rewards = values["transitions"], values.get(paid or "rewards")
     if not isinstance(table, Table):
-        table = nested.table_of(names.get("transitions", "transitions"), table)
+        name = names.get("transitions", "transitions")
+        table, rewards = nested.state_first(name, table, rewards, choices.order)
+        table = nested.table_of(name, table)
     draft = read_list(table, choices, values.get("ignore"), rewards_apart=paid is not None)
     if paid:
         sign = -1 if paid == "costs" else 1
-        nested.add_rewards(draft, names[paid], values[paid], choices.rewards_per, sign)
+        nested.add_rewards(draft, names[paid], rewards, choices.rewards_per, sign)
     return draft
 
 

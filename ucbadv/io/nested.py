@@ -1,5 +1,6 @@
 """Transitions and rewards that JSON keeps as records, or nested by state and action."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -29,6 +30,47 @@ def is_listed(transitions: Any, has_rewards: bool) -> bool:
         return True
     shape = shape_of(transitions)
     return len(shape) == 2 and shape[1] in (5, 6) and not has_rewards
+
+
+def state_first(name: str, transitions: Any, rewards: Any, order: str | None) -> tuple[Any, Any]:
+    """Both nested by state and then action, if the file has the action outermost."""
+    if not isinstance(transitions, dict) or not transitions:
+        return transitions, rewards
+    if all(len(shape_of(part)) == 2 and _is_matrix(part) for part in transitions.values()):
+        raise InputError(f"{name} has a matrix under each key; write them as one list, in order.")
+    if _depth(transitions) < 2:
+        return transitions, rewards
+    outer = set(map(label, transitions))
+    inner = {label(key) for part in transitions.values() for key in part}
+    records = [row for _, row in _rows(name, transitions, []) if isinstance(row, dict)]
+    reached = {label(row[key]) for row in records for key in row if meaning_of(key) == "to"}
+    if all(re.search("[,|]", key) for key in outer) and reached and not outer & reached:
+        raise InputError(f"{name} joins state and action in keys like {min(outer)!r}; nest them.")
+    if order is None and not reached <= outer and reached <= inner:
+        readings = {"state-first": "states outermost", "action-first": "actions outermost"}
+        order = choose("order", name, readings)
+    if order != "action-first":
+        return transitions, rewards
+    return _swapped(transitions), _swapped(rewards) if _depth(rewards) == 2 else rewards
+
+
+def _is_matrix(rows: list[Any]) -> bool:
+    return all(isinstance(r, list) and all(map(is_number, r)) and _sums_to_one(r) for r in rows)
+
+
+def _depth(node: Any) -> int:
+    """How many levels of dicts there are throughout, up to 2."""
+    if not isinstance(node, dict):
+        return 0
+    return 1 + all(isinstance(part, dict) for part in node.values())
+
+
+def _swapped(by_action: dict[str, Any]) -> dict[str, Any]:
+    by_state: dict[str, Any] = {}
+    for action, part in by_action.items():
+        for state, value in part.items():
+            by_state.setdefault(state, {})[action] = value
+    return by_state
 
 
 def table_of(name: str, transitions: Any) -> Table:
@@ -73,7 +115,10 @@ def _rows(place: str, node: Any, path: list[Any]) -> Iterator[Row]:
             yield place, [*path, *node]
     else:
         for i, part in enumerate(node):
-            yield from _rows(f"{place}[{i}]", part, path if _is_row(part, path) else [*path, i])
+            if len(path) == 2 and isinstance(part, list):
+                yield f"{place}[{i}]", [*path, *part]
+            else:
+                yield from _rows(f"{place}[{i}]", part, path if _is_row(part, path) else [*path, i])
 
 
 def _is_flat(record: dict[str, Any], path: list[Any]) -> bool:

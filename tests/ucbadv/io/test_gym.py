@@ -107,8 +107,9 @@ def test_the_users_environment_is_left_as_it_was():
 
 
 def test_taxi_at_horizon_200_is_never_copied_per_step():
-    tracemalloc.start()
-    mdp = from_gymnasium(TaxiEnv(), 200)
+    taxi = TaxiEnv()
+    tracemalloc.start()  # which slows every step, so the table comes without its environment
+    mdp = from_gymnasium(taxi.P, 200, initial=taxi.initial_state_distrib)
     ucbadv.run(ucbadv.UCBAdvantage(problem_for(mdp, 5)), mdp, 5, seed=0, engine="python")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

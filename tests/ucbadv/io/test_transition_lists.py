@@ -73,6 +73,7 @@ NOTED = {
     "Gymnasium's P": ({"P": GYM}, "no header"),
     "Gymnasium's P alone": (GYM, "no header"),
     "Gymnasium's P as lists": ({"P": [list(row.values()) for row in GYM.values()]}, "no header"),
+    "triples": ({"P": nested(lambda each: [[p, t, r] for t, p, r in each], ROWS)}, "no header"),
     "nested rewards": (
         {"transitions": CHANCES, "rewards": nested(lambda outcomes: outcomes[0][2])},
         "first state",
@@ -132,7 +133,20 @@ def test_when_the_reward_of_a_state_is_paid_is_asked(per, value):
     assert value_of(load(document, rewards_per=per)[0]) == value
 
 
+def test_nesting_with_the_action_outermost_is_asked_about():
+    swapped = [(a, s, *rest) for s, a, *rest in NAMED]
+    document = {
+        "transitions": nested(lambda outcomes: {t: p for t, p, _ in outcomes}, swapped),
+        "rewards": nested(lambda outcomes: outcomes[0][2], swapped),
+    }
+    with refused('order="action-first"'):
+        load(document)
+    assert value_of(load(document, order="action-first")[0]) == VALUE
+
+
 REFUSED = {
+    "joins state and action": {"transitions": {"0,0": {"1": 1}}, "rewards": {"0,0": 1}},
+    "a matrix under each key": {"transitions": {"go": [[0, 1], [0, 1]]}, "rewards": [0, 1]},
     "action 1 in state 1 (from line 6) is 0.95": csv().replace("0.75", "0.7"),
     "the probability at line 7 is 'most'": csv().replace("0.75", "most"),
     "the probability at line 7 is -0.75": csv().replace("0.75", "-0.75"),
