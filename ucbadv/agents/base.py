@@ -13,8 +13,6 @@ class BuiltinAgent:
     """A greedy agent that knows when a change has taken it outside its proof."""
 
     claims: ClassVar[Sequence[Any]]
-    #: Whether `observe(h, s, ...)` changes `q` in row [h, s] only. It saves `step` a full scan.
-    updates_locally: ClassVar[bool] = True
 
     q: Floats
     #: The constants that the caller set by hand.

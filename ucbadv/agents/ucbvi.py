@@ -17,7 +17,6 @@ class UCBVI(BuiltinAgent):
     """
 
     claims = ("optimism", "q-monotone", "greedy", "converges")
-    updates_locally = False
 
     def __init__(self, problem: Problem, *, iota: float | None = None, c: float = 1) -> None:
         H, S, _ = shape = problem.horizon, problem.n_states, problem.n_actions

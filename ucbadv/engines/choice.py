@@ -26,7 +26,6 @@ __all__ = [
     "Disagreement",
     "allocates",
     "checked_episodes",
-    "cost",
     "engine_class",
     "engines_for",
     "fastest",
@@ -108,19 +107,19 @@ def fastest(agent: Any, mdp: MDP, episodes: int, start_changes: int = 0) -> str:
     leaps = start_changes + H * S * A * H * math.log1p(episodes / (S * A * H * H))
     compiling = 0 if _is_built_in(agent) else COMPILING
     costs = {
-        "python": cost("python", mdp) * episodes,
-        "step": cost("step", mdp) * episodes + LOADING + compiling,
-        "leap": cost("leap", mdp) * leaps + LOADING,
+        "python": _cost("python", mdp) * episodes,
+        "step": _cost("step", mdp) * episodes + LOADING + compiling,
+        "leap": _cost("leap", mdp) * leaps + LOADING,
     }
     return next(name for name in sorted(costs, key=costs.__getitem__) if not _why_not(name, agent))
 
 
-def cost(engine: str, mdp: MDP) -> float:
+def _cost(engine: str, mdp: MDP) -> float:
     """Rough microseconds for one episode, or on `leap` for one leap, fitted to the benchmarks."""
-    H, S = mdp.horizon, mdp.n_states
+    H, S, A = mdp.rewards.shape
     if engine == "leap":
-        return 45 + 7 * H + 0.4 * H * S * min(S, 5 + S / 4)
-    return H * (0.01 + 0.0005 * S if engine == "step" else 5)
+        return 60 + H * (20 + 0.2 * S * S + 0.15 * S * A)
+    return H * (0.03 + 0.001 * S if engine == "step" else 5)
 
 
 def engine_class(name: str, agent: Any) -> type[Engine]:

@@ -200,7 +200,7 @@ class StepEngine(PythonEngine):
         try:
             while self.episode < finish.engine["episode"] and not self._error:
                 self._plain(finish.engine["episode"], law)
-            plain = self._moment()
+            plain = self._moment(copy=False)
         except Exception as error:
             self._error = error
         if failure := self._error:
@@ -212,14 +212,15 @@ class StepEngine(PythonEngine):
         )
         return first_difference(fast, slow, self.mdp)
 
-    def _moment(self) -> Moment:
+    def _moment(self, copy: bool = True) -> Moment:
         """The agent is looked at afresh, since it or a global may have been changed."""
         tables = tuple((path_to(self.agent, n), len(s)) for n, s in self._watch.shapes.items())
         # Of these, only `last_action` is ever changed in place.
         names = "episode log_weight visits action_switches _greedy_choices _next_sample"
         own = {name: getattr(self, name) for name in names.split()}
         own["last_action"] = self.last_action.copy()
-        return Moment(Saved(*program_for(self.agent, tables)), self.rng.bit_generator.state, own)
+        agent = Saved(*program_for(self.agent, tables), copy)
+        return Moment(agent, self.rng.bit_generator.state, own)
 
     def _go_back(self, moment: Moment) -> None:
         moment.agent.restore()

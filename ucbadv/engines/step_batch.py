@@ -71,10 +71,11 @@ def load(
 def limits(code: Compiled, values: list[Any]) -> tuple[int, int]:
     """The fuel for an episode, enough to go through every array many times, and a batch's work."""
     largest = max((value.size for value in values if isinstance(value, np.ndarray)), default=0)
-    slowness = ALLOCATING if code.allocates else 1
-    # One step may sum a whole array without a turn of any loop. Seconds at most must pass so.
-    work = BATCH_WORK // max(slowness, largest // 1024)
-    return max(FUEL // slowness, 64 * largest), max(1, work)
+    if not code.allocates:
+        return max(FUEL, 64 * largest), BATCH_WORK
+    # One expression may go through a whole array without a turn of any loop.
+    work = BATCH_WORK // max(ALLOCATING, largest // 1024)
+    return max(FUEL // ALLOCATING, 64 * largest), max(1, work)
 
 
 def counts_of(visits: np.ndarray, last_action: np.ndarray, switches: np.ndarray) -> Counts:

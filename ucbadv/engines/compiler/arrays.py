@@ -11,6 +11,7 @@ from numba.extending import intrinsic, register_jitable
 
 from ucbadv.engines.compiler.indexing import by_type, spread
 from ucbadv.engines.compiler.scalars import native
+from ucbadv.engines.compiler.state import spend
 
 _TYPING = cpu_target.typing_context
 _inlined = register_jitable(forceinline=True)
@@ -76,21 +77,21 @@ def every(line: Any) -> bool:
 
 
 @intrinsic
-def over_all(typing: Any, reduce: Any, x: Any) -> Any:
+def over_all(typing: Any, memory: Any, reduce: Any, x: Any) -> Any:
     """Reduce all of x."""
-    flat = isinstance(x, types.Array) and x.ndim > 1
-    if flat:
-        return native(typing, _raveled, reduce, x)
+    if isinstance(x, types.Array) and x.ndim > 1:
+        return native(typing, _raveled, memory, reduce, x)
     signature, call = native(typing, reduce.typing_key, x)
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return call(context, builder, None, values[1:])
+        return call(context, builder, None, values[2:])
 
-    return signature.return_type(reduce, *signature.args), generate
+    return signature.return_type(memory, reduce, *signature.args), generate
 
 
 @_inlined
-def _raveled(reduce: Any, x: Any) -> Any:
+def _raveled(memory: int, reduce: Any, x: Any) -> Any:
+    spend(memory, x.size // 8)  # so that a batch stays short. Such a turn is a cheap one.
     return reduce(x.ravel())
 
 

@@ -38,7 +38,7 @@ def _reduction(name: str) -> Writer:
         if keepdims not in ("True", "False") or (axis, keepdims) == ("None", "True"):
             raise TypeError
         if axis == "None":
-            return f"arrays.over_all(arrays.{name}, {x})"
+            return f"arrays.over_all(memory, arrays.{name}, {x})"
         rows = f"arrays.along(arrays.{name}, {x}, {axis})"
         return f"np.expand_dims({rows}, {axis})" if keepdims == "True" else rows
 

@@ -11,10 +11,11 @@ from ucbadv.engines.compiler.program import Program
 class Saved:
     """It is put back in place, so that arrays which share memory go on sharing it."""
 
-    def __init__(self, program: Program, values: list[Any]) -> None:
+    def __init__(self, program: Program, values: list[Any], copy: bool = True) -> None:
+        """Without `copy`, it is good only for reading the agent as it is now."""
         self.program, self.values = program, values
         self._copies = {
-            field.place: _copy(values[field.place])
+            field.place: _held(values[field.place], copy)
             for field in program.fields
             if field.place is not None
         }
@@ -37,7 +38,8 @@ class Saved:
             yield self.program.lookups.name(place), copy
 
 
-def _copy(value: Any) -> Any:
+def _held(value: Any, copy: bool) -> Any:
     if isinstance(value, np.random.Generator):
         return value.bit_generator.state
-    return value.copy() if isinstance(value, np.ndarray) and value.flags.writeable else value
+    changeable = isinstance(value, np.ndarray) and value.flags.writeable
+    return value.copy() if copy and changeable else value

@@ -1,0 +1,44 @@
+"""`greedy` where the compiled loop judges the actions, against `python`, which frames them all."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+import ucbadv
+from invariants.search.case import Case
+from invariants.search.play import play
+from invariants.target.subject import subject_of
+from tests.helpers import Idle
+from tests.ucbadv.engines.plain_agents import Faulty
+
+RANDOM = ucbadv.mdps.random(n_states=3, n_actions=2, horizon=3)
+
+
+def outcome(factory, engine):
+    subject = subject_of(factory, ["greedy"], timeout=60)
+    return play(subject, Case(RANDOM, 2000, 0.1, engine=engine), subject.claims)
+
+
+@pytest.mark.parametrize("fault", ["", "plans"])
+def test_a_greedy_agent_passes_with_the_same_evidence(fault):
+    slow, fast = (outcome(partial(Faulty, fault=fault), engine) for engine in ("python", "step"))
+    assert not slow.violations
+    assert not fast.violations
+    assert fast.evidence["greedy"].exercised == slow.evidence["greedy"].exercised > 5000
+
+
+def test_one_action_that_is_not_greedy_is_found_between_samples():
+    factory = partial(Faulty, fault="not greedy once", start=1234)
+    slow, fast = (outcome(factory, engine).violations["greedy"] for engine in ("python", "step"))
+    assert fast == slow
+    assert fast.episode == 1234
+
+
+def test_infinite_values_tie():
+    def untried(problem):
+        agent = Idle(problem)
+        agent.q[:] = np.inf
+        return agent
+
+    assert not outcome(untried, "python").violations
