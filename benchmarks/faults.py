@@ -1,111 +1,123 @@
-"""Does the harness catch planted faults, and spare sound agents?
+"""Does the harness catch faults, and spare sound agents? python -m benchmarks.faults COMMAND
 
-python -m benchmarks.faults            the faults, beside a naive harness, and the mildest cuts
-python -m benchmarks.faults --sound    the sound variants on 20 seeds
+Every check is at the default budget, and the seconds are CPU time.
 """
 
 import tempfile
 import time
-from itertools import count
+from collections import Counter
+from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 import invariants
-from invariants.claims import Conformance
-from invariants.findings import counterexample
 from invariants.processes import cores, worker_pool
-from invariants.search.case import Case
-from invariants.search.play import play
+from invariants.search.search import Search
 from invariants.target.subject import subject_of
 from tests.zoo.faults import FAULTS
-from tests.zoo.mutant import PLAIN, VARIANT, cut_bonuses
 from tests.zoo.sound import SOUND
-from ucbadv import mdps
+from tests.zoo.tunable import HIDDEN, TIGHT
+
+app = typer.Typer(help=__doc__, add_completion=False)
+Seeds = Annotated[int, typer.Option(min=1)]
+TUNABLE = "tests.zoo.tunable:"
+#: The agents of `power`; each is sound at a share of 1.
+SHARES = {
+    "stage-based, bonus by the remaining span": "Staged@c={}",
+    "stage-based, the same bonus at every step": "Staged@flat=1,c={}",
+    "model-based": "ModelBased@c={}",
+    "learning rate": "Averaging@c={}",
+    "variance terms, on `leap`": "Reference@c=9,variance={}",
+}
 
 
-def naive_harness_catches(target, options):
-    """100 random MDPs of 200 episodes, asserting the same claims, the reference beside it too."""
-    subject = subject_of(target, options["claims"], options.get("against"))
-    mode = "against" if Conformance in subject.claims else "alone"
-    rng = np.random.default_rng(0)
-    for seed in range(100):
-        S, A, H = rng.integers([2, 2, 2], [5, 4, 6])
-        case = Case(
-            mdps.random(n_states=S, n_actions=A, horizon=H, seed=seed), 200, 0.1, seed, mode=mode
-        )
-        if play(subject, case, subject.claims).violations:
-            return True
-    return False
-
-
-def hunt(fault, seeds):
-    """The seeds on which it is caught, the largest counterexample, and the longest time."""
-    sizes, slowest = [], 0
+def checked(target, seed, options):
+    """The verdict, the claims that failed, the deepest engine and the seconds. Failures replay."""
+    start = time.process_time()
     with tempfile.TemporaryDirectory() as folder:
-        target = fault.write(folder)
-        for seed in range(seeds):
-            start = time.perf_counter()
-            report = invariants.check(target, seed=seed, out=folder, **fault.options)
-            slowest = max(slowest, time.perf_counter() - start)
-            result = report.claims.get(fault.caught_by)
-            if result and result.verdict == "fail":
-                assert invariants.replay(result.counterexample, target).fails, fault.name
-                sizes.append(counterexample.load(result.counterexample).case.size)
-        return (
-            len(sizes),
-            max(sizes, default=None),
-            slowest,
-            naive_harness_catches(target, fault.options),
-        )
+        report = invariants.check(target, seed=seed, out=folder, **options)
+        seconds = time.process_time() - start
+        failed = [result for result in report.claims.values() if result.verdict == "fail"]
+        for result in failed:
+            assert invariants.replay(result.counterexample, target).fails, target
+    engine = max(report.engines, key=report.engines.get)
+    return report.verdict, " ".join(result.name for result in failed), engine, seconds
 
 
-def mildest_cut(base, step, seeds):
-    """The largest multiple of `step` that `optimism` refutes on every seed."""
-    for k in count(1):
-        if hunt(cut_bonuses(round(k * step, 3), base), seeds)[0] < seeds:
-            return round((k - 1) * step, 3)
+def refuted(target, seed):
+    return bool(Search(subject_of(target), seed, 1, 1e-6).run().failures)
 
 
-def verdict_of(mutant, seed):
-    with tempfile.TemporaryDirectory() as folder:
-        return invariants.check(mutant.write(folder), seed=seed, out=None).verdict
-
-
-def main(sound: bool = False, seeds: Annotated[int | None, typer.Option(min=1)] = None):
+def table(agents, seeds):
+    """`agents` is {name: (target, options)}. Returns the verdicts of each."""
+    print("| agent | pass | inconclusive | fail | failed claims | engine | seconds |")
+    print("|---|--:|--:|--:|---|---|--:|")
+    verdicts = {}
     with worker_pool(cores()) as pool:
-        if sound:
-            seeds = seeds or 20
-            print("| variant | pass | inconclusive | fail |\n|---|--:|--:|--:|")
-            for mutant in SOUND:
-                found = list(pool.map(verdict_of, [mutant] * seeds, range(seeds)))
-                counts = (str(found.count(v)) for v in ("pass", "inconclusive", "fail"))
-                print(f"| {mutant.name} | {' | '.join(counts)} |", flush=True)
-            return
-        seeds = seeds or 3
-        print(
-            "| fault | caught by | seeds | S, A, H, episodes | seconds | naive |\n"
-            "|---|---|--:|---|--:|---|"
-        )
-        ours = naive = 0
-        for fault, result in zip(
-            FAULTS, pool.map(hunt, FAULTS, [seeds] * len(FAULTS)), strict=True
-        ):
-            caught, size, seconds, by_naive = result
-            ours, naive = ours + (caught == seeds), naive + by_naive
-            cells = (
-                fault.name,
-                fault.caught_by,
-                f"{caught}/{seeds}",
-                str(size).strip("()"),
-                f"{seconds:.0f}",
-            )
-            print(f"| {' | '.join(cells)} | {'caught' if by_naive else 'missed'} |", flush=True)
-        print(f"\nCaught on every seed: {ours} of {len(FAULTS)}. The naive harness: {naive}.")
-        plain, leap = pool.map(mildest_cut, (PLAIN, VARIANT), (0.01, 0.05), (seeds, seeds))
-        print(f"Mildest cut refuted on every seed: x{plain} in plain Python, x{leap} on leap.")
+        jobs = {
+            name: [pool.submit(checked, target, seed, options) for seed in range(seeds)]
+            for name, (target, options) in agents.items()
+        }
+        for name, futures in jobs.items():
+            found, claims, engines, seconds = zip(*(f.result() for f in futures), strict=True)
+            verdicts[name] = Counter(found)
+            counts = [str(verdicts[name][each]) for each in ("pass", "inconclusive", "fail")]
+            cells = name, *counts, max(claims), engines[0], f"{max(seconds):.0f}"
+            print(f"| {' | '.join(cells)} |", flush=True)
+    return verdicts
+
+
+def summarise(label, verdicts, wanted):
+    right = sum(set(counts) == {wanted} for counts in verdicts.values())
+    print(f"\n{label}: {right} of {len(verdicts)} {wanted} on every seed.\n")
+
+
+@app.command()
+def planted(seeds: Seeds = 1):
+    """The faults that the search was developed on, so a regression test."""
+    with tempfile.TemporaryDirectory() as folder:
+        edits = {fault.name: (fault.write(folder), fault.options) for fault in FAULTS}
+        summarise("Small edits of a sound agent", table(edits, seeds), "fail")
+    for kind, faults in HIDDEN.items():
+        agents = {
+            f"{name} ({claim})": (TUNABLE + name, {"claims": claim}) for name, claim in faults
+        }
+        summarise(kind, table(agents, seeds), "fail")
+
+
+@app.command()
+def sound(seeds: Seeds = 20):
+    """Sound variants, among them Hoeffding's own bonus."""
+    with tempfile.TemporaryDirectory() as folder:
+        agents = {name: (TUNABLE + name, {}) for name in TIGHT}
+        agents |= {variant.name: (variant.write(folder), {}) for variant in SOUND}
+        summarise("Sound", table(agents, seeds), "pass")
+
+
+@app.command()
+def unseen(folder: Path, seeds: Seeds = 1):
+    """The class Agent of every file in FOLDER/unsound and FOLDER/sound."""
+    for kind, wanted in ("unsound", "fail"), ("sound", "pass"):
+        files = sorted((folder / kind).glob("*.py"))
+        summarise(kind, table({file.stem: (f"{file}:Agent", {}) for file in files}, seeds), wanted)
+
+
+@app.command()
+def power(seeds: Seeds = 3):
+    """The largest share of the bonus that the inequality itself gives, and that is refuted."""
+    print("| agent | largest share refuted on every seed |\n|---|--:|")
+    with worker_pool(cores()) as pool:
+        for name, target in SHARES.items():
+            largest = "none"
+            for share in 0.5, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97:
+                if not all(
+                    pool.map(refuted, [TUNABLE + target.format(share)] * seeds, range(seeds))
+                ):
+                    break
+                largest = share
+            print(f"| {name} | {largest} |", flush=True)
 
 
 if __name__ == "__main__":
-    typer.run(main)
+    app()
