@@ -14,13 +14,13 @@ from invariants.findings.terminal import escaped
 from invariants.search.determinism import play_twice
 from invariants.search.e_values import log_e_value
 from invariants.search.failure import Counterexample
-from invariants.search.play import Outcome, play
+from invariants.search.play import Outcome, play_faithfully
 from invariants.target import loading, probing
 from invariants.target.loading import Target, split_options
 from invariants.target.matching import matched
 from invariants.target.subject import DEFAULT_TIMEOUT, Subject, subject_of
 from ucbadv.agents import AGENTS
-from ucbadv.engines.choice import Disagreement, why_not_step
+from ucbadv.engines.choice import why_not_step
 from ucbadv.engines.frames import Frames
 from ucbadv.engines.leap_protocol import can_leap
 from ucbadv.errors import InputError
@@ -131,8 +131,7 @@ def rerun(
             )
         case, script = replace(case, engine="python"), ()
     claims = [claim for claim in subject.claims if claim.name == saved.claim]
-    try:
-        every = case.engine != "step"
-        return play(subject, case, claims, script=script, every_episode=every, on_frames=on_frames)
-    except Disagreement:  # one seed gives the same run in plain Python
-        return play(subject, replace(case, engine="python"), claims, on_frames=on_frames)
+    every = case.engine != "step"
+    return play_faithfully(
+        subject, case, claims, script=script, every_episode=every, on_frames=on_frames
+    )

@@ -27,16 +27,16 @@ class Depth:
     notes: list[str] = field(default_factory=list)
 
 
-def depth_of(subject: Subject, budget: float, paired: bool = False, compiled: bool = True) -> Depth:
+def depth_of(subject: Subject, budget: float, paired: bool = False, fast: bool = True) -> Depth:
     def choose(agent: object) -> Depth:
         built_in = all(type(member) in AGENTS.values() for member in members(agent))
-        if not compiled or not (built_in or budget >= REPAYS_COMPILING):
+        if not fast or not (built_in or budget >= REPAYS_COMPILING):
             return Depth()
         if (reason := choice.why_not_step(agent)) is None:
             return Depth("step", choice.allocates(agent))
         return Depth(notes=[] if paired else [_not_compiled(reason)])
 
-    leaps = probing.ask(subject, can_leap, False, paired=paired)
+    leaps = fast and probing.ask(subject, can_leap, False, paired=paired)
     if leaps and _updates_rarely(subject, paired):
         depth = Depth("leap")
     else:

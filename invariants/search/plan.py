@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from invariants.search.family import Family, Setting
 from invariants.strategies import forks, mdps
 from ucbadv.mdp import MDP
+from ucbadv.mdps import random as random_mdp
 
 #: Small enough that one plain violation refutes a claim.
 STRICT = 1e-12
@@ -17,6 +18,14 @@ STRICT = 1e-12
 _TINY = mdps(min_states=2, max_states=3, max_actions=2, min_horizon=2, max_horizon=3)
 _CHOICES = mdps(max_states=2, min_actions=2, max_horizon=2)
 _COINS = forks(max_actions=1, max_horizon=2)
+#: Drawing each of their rows would take Hypothesis longer than the runs do.
+_LARGE = st.builds(
+    random_mdp,
+    n_states=st.integers(6, 12),
+    n_actions=st.integers(1, 8),
+    horizon=st.integers(1, 20),
+    seed=st.integers(0, 99),
+)
 _SHORT = [
     Setting(600, 0.9, "streaks"),
     Setting(200, STRICT),
@@ -32,7 +41,7 @@ def opening(mdp: MDP | None) -> list[Family]:
         return [Family(st.just(mdp), 10, _SHORT, mode="twice", max_work=1e4)]
     return [
         Family(mdps(max_states=5, max_actions=4, max_horizon=6), 80, _SHORT),
-        Family(mdps(min_states=6, max_states=9, max_actions=6, max_horizon=16), 4, _SHORT),
+        Family(_LARGE, 4, _SHORT),
         Family(mdps(min_actions=2), 8, _SHORT, mode="twice", max_work=1e4),
         Family(_CHOICES, 2, [Setting(8e3, 0.9)], mode="twice"),
     ]

@@ -4,7 +4,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ from invariants.target.generators import own_generators
 from invariants.target.guard import describe
 from invariants.target.subject import Subject
 from ucbadv.engines.base import Engine, SafeRanges
-from ucbadv.engines.choice import engine_class
+from ucbadv.engines.choice import Disagreement, engine_class
 from ucbadv.engines.frames import Frames
 from ucbadv.engines.tables import coverage_of
 from ucbadv.errors import InputError
@@ -94,6 +94,18 @@ def play(
             outcome.evidence = {name: Evidence() for name in outcome.evidence}
     outcome.drew_globally = bool(drew)
     return outcome
+
+
+def play_faithfully(
+    subject: Subject, case: Case, claims: Sequence[type[Claim]], **options: Any
+) -> Outcome:
+    """As `play`, but where `step` proves unfaithful, `python` plays the same run."""
+    try:
+        return play(subject, case, claims, **options)
+    except Disagreement:
+        if case.engine != "step":
+            raise
+        return play(subject, replace(case, engine="python"), claims, **options)
 
 
 def _set_up(

@@ -60,24 +60,24 @@ class Search:
         self._seeds, self._progress = np.random.default_rng(self.seed), progress
         self._stopping = time.monotonic() + seconds, ended_by
         try:
-            self._search(compiled=True)
+            self._search(fast=True)
         except Disagreement as error:
-            self._search(compiled=False)
+            self._search(fast=False)
             self.findings.note(
-                "The compiled agent did not do as its plain Python does, so the check began again "
-                f"without compiling, in runs some 80 times shorter. {error}"
+                "A fast engine could not run the agent faithfully, so the check began again in "
+                f"plain Python, with far shorter runs. {error}"
             )
         return self.findings
 
-    def _search(self, compiled: bool) -> None:
+    def _search(self, fast: bool) -> None:
         subject, mdp = self.subject, self.mdp
         alone = any(claim is not Conformance for claim in subject.claims)
-        depth = depth_of(subject, self.budget, compiled=compiled) if alone else Depth()
+        depth = depth_of(subject, self.budget, fast=fast) if alone else Depth()
         first, later = plan.opening(mdp), []
         if alone:
             later += plan.on_one_mdp(mdp, depth.engine) if mdp else plan.broad(depth.engine)
         if Conformance in subject.claims:
-            both = depth_of(subject, self.budget, paired=True, compiled=compiled)
+            both = depth_of(subject, self.budget, paired=True, fast=fast)
             depth.least_delta = max(depth.least_delta, both.least_delta)
             later += comparison_families(subject, both.engine, mdp)
         attacks = [
@@ -90,7 +90,7 @@ class Search:
         tries = cases + sweep.MAX_TRIES + adversary.MAX_TRIES * len(attacks)
         lanes, convergence, coins = (work * self.budget for work in WORK[depth.engine])
         self._done, self._expected = 0.0, 2e6 * self.budget + lanes + coins
-        # Half of alpha is kept for beginning again without compiling.
+        # Half of alpha is kept for beginning again in plain Python.
         trials = Trials(subject, depth, self._seeds, self.budget, tries, self.alpha / 2, self._did)
         trials.deadline, trials.ended_by = self._stopping
         self.findings, self._broad_work = trials.findings, BROAD_WORK * max(self.budget, 0.25)

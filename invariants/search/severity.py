@@ -10,7 +10,7 @@ from invariants.claims.evidence import Violation
 from invariants.search import cost
 from invariants.search.case import Case
 from invariants.search.failure import Counterexample, Frequency
-from invariants.search.play import play
+from invariants.search.play import play_faithfully
 from invariants.search.search import Search
 from invariants.target.assumptions import Assumptions
 from invariants.target.subject import Subject
@@ -42,7 +42,7 @@ def under_ordinary_luck(
     broken: list[tuple[Case, Violation]] = []
     for fresh in np.random.default_rng([seed, 1]).integers(2**32, size=runs).tolist():
         case = replace(ordinary, seed=fresh)
-        outcome = play(subject, case, [claim], max_work=work + 1e4)
+        outcome = play_faithfully(subject, case, [claim], max_work=work + 1e4)
         if claim.name in outcome.violations:
             broken.append((case, outcome.violations[claim.name]))
     # Clopper and Pearson's bound.
@@ -54,7 +54,7 @@ def under_ordinary_luck(
         return failure
     case, violation = min(broken, key=lambda pair: pair[1].episode)
     shorter = replace(case, episodes=max(violation.episode, 1))
-    if sooner := play(subject, shorter, [claim]).violations.get(claim.name):
+    if sooner := play_faithfully(subject, shorter, [claim]).violations.get(claim.name):
         case, violation = shorter, sooner
     return replace(failure, case=case, violation=violation)
 

@@ -11,7 +11,7 @@ from invariants.search import cost, reductions
 from invariants.search.case import Case
 from invariants.search.determinism import UNREPEATABLE, play_twice, unrepeatable
 from invariants.search.failure import Counterexample
-from invariants.search.play import Outcome, play
+from invariants.search.play import Outcome, play_faithfully
 from invariants.search.reductions import LISTABLE_STEPS
 from invariants.target.diagnosis import STALLED
 from invariants.target.subject import Subject
@@ -105,4 +105,4 @@ def named(subject: Subject, found: Counterexample) -> Counterexample:
 def _attempt(subject: Subject, case: Case, claims: list[type[Claim]], **options: Any) -> Outcome:
     if case.mode == "twice":
         return play_twice(subject, case, options.get("max_work", math.inf))
-    return play(subject, case, claims, **options)
+    return play_faithfully(subject, case, claims, **options)

@@ -33,9 +33,6 @@ class UCBAdvantage(BuiltinAgent):
         "greedy",
         "converges",
     )
-    rule_hooks = frozenset(
-        {"hoeffding_bonus", "advantage_bonus", "next_stage_length", "next_reference_visit"}
-    )
 
     def __init__(
         self,
@@ -73,16 +70,13 @@ class UCBAdvantage(BuiltinAgent):
         self.sums = np.zeros((H, S, A, 7))
         self.rule_wins = np.zeros((H, 2), np.int64)
 
-    def observe(self, h: int, s: int, a: int, reward: float, next_state: int) -> bool:
+    def observe(self, h: int, s: int, a: int, reward: float, next_state: int) -> None:
         self.accumulate(h, s, a, next_state, 1)
-        changed = False
         if self.sums[h, s, a, N_STAGE] == self.current_stage_length[h, s, a]:
-            changed = self.end_stage(h, s, a, reward)
+            self.end_stage(h, s, a, reward)
         visits = int(self.n_state[h, s])
         if visits == self.next_reference_visit(visits - 1):
             self.v_ref[h, s] = self.v[h, s]
-            changed = True
-        return changed
 
     def accumulate(self, h: int, s: int, a: int, next_state: int, count: int) -> None:
         """The accumulator updates, for `count` identical transitions."""
@@ -100,7 +94,7 @@ class UCBAdvantage(BuiltinAgent):
         sums[MU_REF] += count * v_ref
         sums[SIGMA_REF] += count * v_ref * v_ref
 
-    def end_stage(self, h: int, s: int, a: int, reward: float) -> bool:
+    def end_stage(self, h: int, s: int, a: int, reward: float) -> None:
         """Update Q and V by the better of the two rules, and start the next stage."""
         at = h, s, a
         sums = self.sums[at]
@@ -123,7 +117,6 @@ class UCBAdvantage(BuiltinAgent):
 
         sums[N_STAGE] = sums[MU_STAGE] = sums[UPSILON_STAGE] = sums[SIGMA_STAGE] = 0.0
         self.current_stage_length[at] = self.next_stage_length(int(n_stage))
-        return self.q[at] != old
 
     def advantage_bonus(
         self, h: int, n: float, n_stage: float, var_ref: float, var_stage: float

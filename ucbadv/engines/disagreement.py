@@ -40,7 +40,7 @@ class Stretches:
 
 
 class Disagreement(InputError):
-    """`step` does not do what the agent's plain methods do. That is no fault of the agent's."""
+    """A fast engine does not do what the plain methods do. That is no fault of the agent's."""
 
     @classmethod
     def at(cls, episode: int, difference: str) -> "Disagreement":

@@ -9,8 +9,9 @@ import numpy as np
 
 from ucbadv.arrays import Ints
 from ucbadv.engines import leap_loops
+from ucbadv.engines.disagreement import Disagreement
 from ucbadv.engines.leap_loops import INT64_MAX
-from ucbadv.errors import AgentError, InputError
+from ucbadv.errors import AgentError
 from ucbadv.mdp import MDP
 
 
@@ -89,9 +90,9 @@ class Calls:
         agent.observe(h, s, a, self._mdp.rewards.item(h, s, a), next_state)
 
 
-def unsteady_act(h: int, s: int, episode: int) -> InputError:
+def unsteady_act(h: int, s: int, episode: int) -> Disagreement:
     """For what `why_not_leap` could not foresee. It is no fault in an agent."""
-    return InputError(
+    return Disagreement(
         f"`leap` cannot run this agent: by episode {episode:,}, act({h}, {s}) had changed its "
         "answer though visits_to_update had announced no update. Have it return 1 while an action "
         "may change, or remove it."

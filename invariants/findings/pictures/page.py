@@ -18,7 +18,7 @@ from invariants.findings.replaying import rerun
 from invariants.findings.report import Report, Verdict
 from invariants.search.failure import Counterexample
 from invariants.search.findings import Closest
-from invariants.search.play import play
+from invariants.search.play import play_faithfully
 from invariants.target.subject import Subject
 from ucbadv.io.files import StrPath, write_atomically
 
@@ -99,7 +99,7 @@ def _closest(subject: Subject, claim: type[Claim], closest: Closest) -> Iterator
     if not (closest.share or claim in (Optimism, RefAccuracy, SwitchingCost)):
         return
     trace = Trace()
-    play(subject, case, [claim], on_frames=trace.add)
+    play_faithfully(subject, case, [claim], on_frames=trace.add)
     yield _tag("h2", f"The closest run for {claim.name}")
     yield _tag("p", f"{case}.", "quiet")
     if closest.share:
