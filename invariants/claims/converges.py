@@ -25,6 +25,8 @@ class Baseline(NamedTuple):
     """An earlier moment, from which the excess has to halve."""
 
     visits: Ints  #: (H, S)
+    #: (H, S): the least C with an excess of at most C / sqrt(visits), at all such moments so far.
+    scale: Floats
     #: (H, S): what the excess may be once the visits have grown, or inf where nothing is promised.
     limit: Floats
     #: (H, S): whether an excess that stood still would pass the limit.
@@ -79,7 +81,7 @@ class Converges(Claim):
         """The tightest limit among the baselines that the visits have outgrown."""
         if not self._baselines:
             return np.full(visits.shape, np.inf), np.zeros(visits.shape, bool)
-        earlier, limits, binding = map(np.array, zip(*self._baselines, strict=True))
+        earlier, _, limits, binding = map(np.array, zip(*self._baselines, strict=True))
         due = self._from_here_on(visits / (GROWTH * self.truth.mdp.n_actions) >= earlier)
         return np.where(due, limits, np.inf).min(axis=0), (due & binding).any(axis=0)
 
@@ -87,10 +89,15 @@ class Converges(Claim):
         usable = self._from_here_on((self._uncapped(q) & (visits >= self._burn_in))[None])[0]
         usable &= excess < 1 - self.truth.tolerance  # a bonus capped at one step's reward
         noise = self._noise(visits)
-        limit = np.where(usable, np.maximum(excess, 0) / 2 + noise, np.inf)
+        # An agent that has run ahead of its sqrt bonus may wait for it, as UCB-Advantage does
+        # after setting V_ref. So what must halve is the envelope C / sqrt(n) over its past.
+        root = np.sqrt(np.maximum(visits, 1))
+        earlier = self._baselines[-1].scale if self._baselines else 0.0
+        scale = np.maximum(earlier, np.where(usable, excess, 0) * root)
+        limit = np.where(usable, scale / root / 2 + noise, np.inf)
         # With known rewards, the last step can be exact without anything having been learnt.
         exact = (noise == 0) & (self.truth.steps_left[..., 0] > 1)
-        return Baseline(visits, limit, usable & ((limit < excess) | exact))
+        return Baseline(visits, scale, limit, usable & ((limit < excess) | exact))
 
     def _uncapped(self, q: Floats) -> np.ndarray:
         """Whether V is below what the best possible successor, or the best reward, would give."""

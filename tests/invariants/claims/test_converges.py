@@ -35,6 +35,7 @@ def judged(excess, mdp=BARREN, episodes=2**15):
         lambda n: 3 * math.sqrt(math.log(2 * n) / n),
         lambda n: 9 / math.sqrt(4 ** (n.bit_length() // 2)),  # updates as visits quadruple
         lambda n: 1 / n,
+        lambda n: n**-0.5 if n <= 256 else min(n**-0.5, 2**-8),  # waits for its bonus to catch up
         lambda n: 0,
     ],
 )
