@@ -1,9 +1,11 @@
 """A family of cases: fixed settings in turn, and the rest drawn by Hypothesis."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Literal, NamedTuple
 
 import hypothesis
@@ -53,9 +55,7 @@ class Family:
 
     def draws(self, seed: int) -> list[Draw]:
         """What Hypothesis draws for the cases. It sees nothing of how they turn out."""
-        # In a thread of its own, so that a check can run inside someone's @given test.
-        with ThreadPoolExecutor(1) as thread:
-            return thread.submit(self._draws, seed).result()
+        return _drawing_thread(os.getpid()).submit(self._draws, seed).result()
 
     def _draws(self, seed: int) -> list[Draw]:
         streak = st.tuples(
@@ -117,6 +117,15 @@ class Family:
         )
         max_work = self.max_work * max(longer, math.sqrt(budget))
         return replace(self, cases=cases, settings=settings, max_work=max_work)
+
+
+@cache
+def _drawing_thread(process: int) -> ThreadPoolExecutor:
+    """Drawing in another thread lets a check run inside someone's @given test.
+
+    It is kept, because Hypothesis collects garbage on meeting a new one. A fork does not keep it.
+    """
+    return ThreadPoolExecutor(1)
 
 
 def _streaks(draw: Draw, episodes: int) -> tuple[Tilt, ...]:
