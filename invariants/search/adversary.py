@@ -84,7 +84,8 @@ class Adversary:
         """Rehearse the starting points, then variations of the best. Sizes go up with `growth`."""
         for kind, coins in KINDS.items():
             for coin in coins:
-                self._rehearse(kind, self._adapted(coin, self._recency))
+                if self._spent < self.work:  # on `leap`, even a rehearsal can use up a small budget
+                    self._rehearse(kind, self._adapted(coin, self._recency))
         for coin in earlier:
             self._rehearse("earlier", coin)
         limit = self._spent + TUNING * self.work
@@ -101,7 +102,8 @@ class Adversary:
         for scored in sorted(best_of_kind.values(), key=lambda scored: -scored.promise):
             # A cap shows all at once or not at all, and only after the lane is well known.
             more = 2.5 if scored.coin.rare == "brought" else 1
-            self._prove(scored.kind, scored.coin, more * PROOF * self.work)
+            if self._spent < 3 * self.work or scored is self._ranked()[0]:
+                self._prove(scored.kind, scored.coin, more * PROOF * self.work)
         for share in LAST_PROOFS:
             for scored in self._ranked()[:1]:
                 self._prove(scored.kind, scored.coin, share * self.work)

@@ -33,6 +33,9 @@ WORK = {
 #: updates gets that far.
 BROAD_WORK, CUT_SHORT = 4e6, 5e3
 
+#: With less, a pass would be out of reach for an agent with a proof's constants.
+LEAST_WORK = 3e4
+
 
 @dataclass
 class Search:
@@ -109,8 +112,7 @@ class Search:
         if mdp or not trials.open_claims():
             return
         if Converges in trials.open_claims():
-            # With less, a pass would be out of reach for an agent with large constants.
-            Sweep(trials, schedule, max(convergence, 2e4), self.growth).convergence()
+            Sweep(trials, schedule, max(convergence, LEAST_WORK), self.growth).convergence()
         Sweep(trials, schedule, lanes, self.growth).wide()
         for each in filter(Adversary.open, adversaries):
             earlier = [c for c in self.earlier.get(each.claim.name, ()) if c.lucky == each.lucky]
@@ -118,6 +120,7 @@ class Search:
         Sweep(trials, schedule, lanes, self.growth).tall()
         for each in adversaries:
             each.prove()
+        Sweep(trials, schedule, max(lanes, LEAST_WORK), self.growth).until_chance_has_a_say()
 
     def _did(self, work: float) -> None:
         self._done += work

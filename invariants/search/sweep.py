@@ -1,16 +1,21 @@
-"""Long runs on wide and tall lanes, for faults that need size or time and no luck."""
+"""Long runs with fair luck, mostly on wide and tall lanes, for faults that need size or time."""
 
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from invariants.claims import Claim, Converges
+from invariants.claims.bounds import ConfidenceBound
+from invariants.claims.evidence import Evidence
 from invariants.search.case import Case
 from invariants.search.scenarios import Lanes
 from invariants.search.schedule import Schedule, has_safe_ranges
 from invariants.search.trials import Trials
 from ucbadv.engines.frames import Frames
+from ucbadv.mdp import MDP
 
-MAX_TRIES = 24
+MAX_TRIES = 26
 TALLEST = 16
 
 
@@ -24,10 +29,13 @@ class Sweep:
         """Short horizons, where Q moves soonest."""
         more = 1 + self.growth + (self.trials.engine == "step")
         self._play(Lanes(12 * more, 4 + 2 * more, 1, self._layout()), 0.1)
-        self._play(Lanes(12 * more, self._actions, 2, self._layout()), 0.14)
+        two_steps = Lanes(12 * more, self._actions, 2, self._layout())
         if self.trials.engine == "python":
+            # A wrong successor shows once two bonuses add up to less than 1, in every lane.
+            self._play(two_steps, 0.36)
             self._play(Lanes(3, 3, 2, self._layout(shuffled=True)), 0.08)
         else:
+            self._play(two_steps, 0.14)
             self._play(Lanes(8 * more, 6, 3, self._layout(shuffled=True)), 0.16)
 
     def tall(self) -> None:
@@ -54,6 +62,20 @@ class Sweep:
         for horizon, share in shapes:
             self._play(Lanes(1, self._actions, horizon), share, [Converges])
 
+    def until_chance_has_a_say(self) -> None:
+        """For a bound that large constants have kept out of risk: where it gets there soonest."""
+        A, evidence = self._actions, self.trials.findings.evidence
+        coin = MDP(np.full((2, A, 2), 0.5), [[0.0] * A, [1.0] * A], horizon=2)
+        for share in 0.1, 1:
+            unmet = [
+                claim
+                for claim in self.trials.open_claims()
+                if issubclass(claim, ConfidenceBound)
+                and not any(evidence.get(claim.name, Evidence()).milestones.values())
+            ]
+            if unmet:
+                self._play(coin, share, unmet)
+
     @property
     def _actions(self) -> int:
         return 1 + self.schedule.needs_a_choice
@@ -64,9 +86,9 @@ class Sweep:
     def _layout(self, shuffled: bool = False) -> int:
         return int(self.trials.seeds.integers(1, 100)) if shuffled or self.growth else 0
 
-    def _case(self, lanes: Lanes, work: float, claims: Sequence[type[Claim]]) -> Case:
+    def _case(self, lanes: Lanes | MDP, work: float, claims: Sequence[type[Claim]]) -> Case:
         trials = self.trials
-        mdp = lanes.mdp(trials.assumes)
+        mdp = lanes if isinstance(lanes, MDP) else lanes.mdp(trials.assumes)
         # Just small enough that one violation refutes a claim.
         delta = max(math.exp(-trials.log_bar - 1), trials.assumes.min_delta)
         episodes = self.schedule.episodes(mdp, work, claims, longest=1e13)
@@ -87,7 +109,7 @@ class Sweep:
         self.trials.rehearse(case, (), 2 * work, note)
         return work * max(1, first[0] if first else case.episodes) / case.episodes
 
-    def _play(self, lanes: Lanes, share: float, only: Sequence[type[Claim]] = ()) -> None:
+    def _play(self, lanes: Lanes | MDP, share: float, only: Sequence[type[Claim]] = ()) -> None:
         claims = [claim for claim in self.trials.open_claims() if claim in only or not only]
         groups = [(claims, share)]
         if self.trials.engine == "step":  # a claim that needs every frame would shorten the run
