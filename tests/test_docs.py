@@ -36,7 +36,8 @@ def run_console(block):
             match for word in shlex.split(line) for match in (glob(word) if "*" in word else [word])
         ]
         buggy = "no_log_factor" in line
-        result = cli(*words, *([] if buggy and words[0] == "check" else SMALLER.get(words[0], [])))
+        more = ["--budget", 0.05] if buggy and words[0] == "check" else []
+        result = cli(*words, *SMALLER.get(words[0], []), *more)
         assert result.exit_code in ({1} if buggy else {0, 3}), result.output
         for expected in shown.splitlines():
             # Numbers depend on the version of Hypothesis; "..." stands for the rest of a line.

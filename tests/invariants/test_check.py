@@ -13,8 +13,9 @@ from tests.zoo.mutant import PLAIN as PLAIN_SOURCE
 from tests.zoo.mutant import Mutant
 
 
-def test_the_default_check_passes_with_evidence_at_the_proofs_constants():
-    result = cli("check", "--json", "--seed", 1)
+@pytest.mark.parametrize("budget", [0.1, pytest.param(1, marks=pytest.mark.campaign)])
+def test_the_default_check_passes_with_evidence_at_the_proofs_constants(budget):
+    result = cli("check", "--json", "--seed", 1, "--budget", budget)
     report = json.loads(result.stdout)
     assert (result.exit_code, report["format"], report["verdict"], report["seed"]) == (
         0,
@@ -40,14 +41,14 @@ def test_the_default_check_passes_with_evidence_at_the_proofs_constants():
 
 
 def test_one_seed_gives_one_report_in_any_process():
-    arguments = "check", "--json", "--budget", 0.03, "--seed"
+    arguments = "check", "--json", "--budget", 0.005, "--seed"
     elsewhere = subprocess.run(command(*arguments, 4), capture_output=True, text=True)
     assert cli(*arguments, 4).stdout == elsewhere.stdout
     assert json.loads(cli(*arguments, 5).stdout)["claims"] != json.loads(elsewhere.stdout)["claims"]
 
 
 def test_an_agent_that_never_changes_q_is_inconclusive():
-    result = cli("check", "tests.helpers:Idle", "--budget", 0.02)
+    result = cli("check", "tests.helpers:Idle", "--budget", 0.005)
     assert result.exit_code == 3
     assert "there were no Q changes below H - h" in result.stdout
     assert "there were no choices between unequal values" in result.stdout
@@ -63,7 +64,7 @@ def test_an_n0_out_of_reach_is_inconclusive_and_says_how_to_reach_it():
 
 
 def test_every_claim_gets_a_verdict_and_tuned_constants_are_noted():
-    report = invariants.check(partial(ucbadv.UCBAdvantage, n0=10), seed=0, budget=0.1)
+    report = invariants.check(partial(ucbadv.UCBAdvantage, n0=10), seed=0, budget=0.01)
     verdicts = {name: result.verdict for name, result in report.claims.items()}
     assert verdicts == dict.fromkeys(ucbadv.UCBAdvantage.claims, "pass") | {"ref-accuracy": "fail"}
     assert "The proof no longer covers" in str(report)

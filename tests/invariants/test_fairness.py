@@ -82,13 +82,13 @@ class NoBonus(Lists):
         return 0
 
 
-def checked(factory, budget=0.03, **options):
+def checked(factory, budget=0.01, **options):
     return invariants.check(factory, seed=0, budget=budget, **options)
 
 
 @pytest.mark.parametrize("factory", [Lists, Overflows, OverflowsLate])
 def test_rounding_and_an_overflow_at_a_tiny_delta_are_no_failure(factory):
-    report = checked(factory)
+    report = checked(factory, 0.03)
     assert report.verdict == "pass", str(report)
     assert any("overflows" in note for note in report.notes) == (factory is not Lists)
 

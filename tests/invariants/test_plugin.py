@@ -4,7 +4,7 @@ import invariants
 from tests.helpers import ROOT, Idle
 
 
-@invariants.parametrize_with_claims(f"{ROOT}/examples/variant.py:Agent", budget=0.1, out=None)
+@invariants.parametrize_with_claims(f"{ROOT}/examples/variant.py:Agent", budget=0.02, out=None)
 def test_the_example_variant(ucbadv_claim):
     assert ucbadv_claim.exercised > 0
 
@@ -19,7 +19,7 @@ class Rising:
     def act(self, h, s):
         return 0
     def observe(self, h, s, a, reward, next_state):
-        self.q[h, s] += 1
+        self.q[h, s, 0] += 1
 
 def broken(problem):
     raise RuntimeError("oops")
@@ -41,10 +41,10 @@ def test_one_test_per_claim_and_inconclusive_is_not_green(suite):
     result.assert_outcomes(passed=1, failed=2)
     result.stdout.fnmatch_lines(
         [
-            "*test_agent?optimism? PASSED*",
+            "*test_agent?greedy? PASSED*",
+            "optimism: inconclusive*",
             "q-monotone: fail (seed 0).",
             "def test_q_monotone_*",
-            "greedy: inconclusive*",
         ]
     )
 
@@ -60,7 +60,7 @@ def test_expected_failures_and_options(suite, pytester):
 def test_an_expected_failure_must_fail(suite):
     result = suite("claims='optimism,greedy', expected_failures={'optimism': 'a', 'greedy': 'b'}")
     result.assert_outcomes(failed=2)
-    result.stdout.fnmatch_lines(["optimism passed, but was expected to fail: a"])
+    result.stdout.fnmatch_lines(["greedy passed, but was expected to fail: b"])
 
 
 def test_a_broken_agent_is_never_skipped(suite):

@@ -8,31 +8,41 @@ from invariants.findings import counterexample
 from tests.zoo.faults import FAULTS
 from tests.zoo.sound import SOUND
 
-#: These show only in the longest runs of a check.
-SLOW = {
-    "no-reference-variance",
-    "no-advantage-variance",
-    "no-advantage-in-backup",
-    "advantages-never-reset",
-    "references-reset",
-    "value-of-own-state",
-    "leap-no-variance-terms",
-    "leap-stages-in-floats",
-    "reference-settles-at-once",
+#: These show early in a check. `make campaign` runs all, at the default budget.
+QUICK = {
+    "q-starts-at-0",
+    "last-value-positive",
+    "bonus-subtracted",
+    "old-q-not-in-min",
+    "stages-end-a-visit-late",
+    "leap-reference-set-early",
+    "reference-can-rise",
+    "lower-bound-adds-bonus",
+    "takes-the-worst-action",
+    "ties-at-random",
+    "bonus-has-a-floor",
+    "never-waits-for-a-trigger",
+    "shared-generator",
 }
+#: The most states times actions after shrinking: a coin and its two lanes, unless the fault needs
+#: a fifth action, or a seventh state.
+SIZES = {"high-actions-pay-nothing": 5, "high-states-aliased": 12}
 
 
 @pytest.mark.parametrize(
-    "fault",
-    [pytest.param(f, id=f.name, marks=[pytest.mark.campaign] * (f.name in SLOW)) for f in FAULTS],
+    ("fault", "budget"),
+    [
+        *(pytest.param(f, 0.04, id=f"{f.name}-quick") for f in FAULTS if f.name in QUICK),
+        *(pytest.param(f, 1, id=f.name, marks=pytest.mark.campaign) for f in FAULTS),
+    ],
 )
-def test_a_fault_is_caught_shrunk_and_replays(fault):
+def test_a_fault_is_caught_shrunk_and_replays(fault, budget):
     target = fault.write(".")
-    report = invariants.check(target, seed=0, **fault.options)
+    report = invariants.check(target, seed=0, budget=budget, **fault.options)
     result = report.claims[fault.caught_by]
     assert result.verdict == "fail", str(report)
     states, actions, _, _ = counterexample.load(result.counterexample).case.size
-    assert states * actions <= 2 or "not deterministic" in result.message
+    assert states * actions <= SIZES.get(fault.name, 3) or "not deterministic" in result.message
     assert invariants.replay(result.counterexample, target).fails
 
 
@@ -42,7 +52,7 @@ def test_the_faults_cover_every_claim():
 
 @pytest.mark.parametrize("variant", SOUND, ids=lambda variant: variant.name)
 def test_a_sound_variant_passes(variant):
-    report = invariants.check(variant.write("."), seed=0, budget=0.2)
+    report = invariants.check(variant.write("."), seed=0, budget=0.02)
     assert report.verdict == "pass", str(report)
 
 

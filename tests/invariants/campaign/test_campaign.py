@@ -20,7 +20,7 @@ import numpy as np
 from neighbour import RISES_AT
 
 class Agent:
-    claims = ("optimism", "q-monotone")
+    claims = ("greedy", "q-monotone")
     def __init__(self, problem):
         self.q = np.full((problem.horizon, problem.n_states, problem.n_actions), 99.0)
         self.n = 0
@@ -30,6 +30,7 @@ class Agent:
     def observe(self, h, s, a, reward, next_state):
         self.n += 1
         self.q[h, s] += 1 if self.n == RISES_AT else -1e-9
+        self.q[h, s, 1:] -= 1
 """
 
 
@@ -57,7 +58,7 @@ def assert_one_minimal_counterexample(report):
 def test_a_campaign_keeps_the_smallest_counterexample_and_outlives_a_worker():
     target = agent("if not os.path.exists('died'): open('died', 'w').close(); os._exit(1)")
     code, report = fuzz(target, "--time", "12s", "--workers", 2)
-    assert (code, report["claims"]["optimism"]["verdict"]) == (1, "pass")
+    assert (code, report["claims"]["greedy"]["verdict"]) == (1, "pass")
     assert report["notes"] == ["A worker died, and its task was started again."]
     assert_one_minimal_counterexample(report)
 
@@ -65,7 +66,7 @@ def test_a_campaign_keeps_the_smallest_counterexample_and_outlives_a_worker():
 def test_an_agent_that_kills_every_worker_is_inconclusive():
     code, report = fuzz(agent("os._exit(1)"), "--time", "5m", "--workers", 1)
     assert code == 3
-    assert "killed its worker twice" in report["claims"]["optimism"]["message"]
+    assert "killed its worker twice" in report["claims"]["greedy"]["message"]
 
 
 def test_ctrl_c_loses_no_finding():

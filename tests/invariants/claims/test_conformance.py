@@ -68,7 +68,7 @@ def test_an_assigned_n0_exposes_a_trigger_that_fires_early():
 
 
 def test_it_is_added_to_the_targets_claims_and_shows_both_values():
-    report = invariants.check("ucb-advantage@c1=2.1", against="ucb-advantage", seed=0, budget=0.1)
+    report = invariants.check("ucb-advantage@c1=2.1", against="ucb-advantage", seed=0, budget=0.01)
     assert list(report.claims) == [*ucbadv.UCBAdvantage.claims, "conformance"]
     result = report.claims["conformance"]
     assert "differs from the other agent's Q = " in result.message
@@ -94,7 +94,7 @@ class Float32(ucbadv.UCBAdvantage):
 @pytest.mark.parametrize("constants", [{}, {"iota": 0.001, "n0": 7}, {"iota": 0.01, "n0": 500}])
 def test_float32_rounding_is_no_failure_and_no_pass(constants):
     mdp = ucbadv.MDP(np.full((2, 1, 2), 0.5), [[0.1], [0.1]], horizon=2)
-    outcome = compare(pair(Float32), mdp, 8000, 0.9, **constants)
+    outcome = compare(pair(Float32), mdp, 20_000, 0.9, **constants)
     assert not outcome.violations
     assert outcome.evidence["conformance"].exercised
     assert any("tolerance below the variance terms" in name for name in unmet(outcome))

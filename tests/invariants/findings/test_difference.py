@@ -42,7 +42,9 @@ def test_a_difference_in_constants_gets_the_command():
 
 @pytest.mark.usefixtures("_short_profiles")
 def test_constants_are_not_blamed_for_more_than_was_tried():
-    assert "constants are not the whole difference" in explained(pair(WithoutVariance))[0]
+    # Its n0 is 20, and no Q moves in so short a run.
+    finding = explained(pair(WithoutVariance), episodes=200)[0]
+    assert "constants are not the whole difference" in finding
 
 
 def test_a_real_difference_gets_its_regime_and_the_profiles():
@@ -58,7 +60,7 @@ def test_the_rule_that_won_is_named_on_leap_too():
 
     class LargerLateBonus(Plain.__base__):
         def update(self, h, s, a, reward):
-            self.advantages[h, s, a].variance = lambda: 0.01
+            self.advantages[h, s, a].variance = lambda: 1.0
             super().update(h, s, a, reward)
 
     text = "\n".join(explained(pair(LargerLateBonus), episodes=10**7, engine="leap"))

@@ -26,7 +26,7 @@ class Page(HTMLParser):
 @pytest.mark.parametrize(
     ("arguments", "captions"),
     [
-        (["ucb-advantage"], ["each against its Q*", "drop into the band", "Policy switches"]),
+        (["ucb-advantage"], ["Two equal coins", "drop into the band", "Policy switches"]),
         (
             ["ucb-advantage@n0=9", "--claims", "ref-accuracy"],
             ["The shrunk MDP", "up to the violation"],
@@ -35,11 +35,11 @@ class Page(HTMLParser):
             ["ucb-advantage@c3=4", "--claims", "conformance", "--against", "ucb-advantage"],
             ["The shrunk MDP"],
         ),
-        (["tests.helpers:Idle"], ["Not exercised"]),
+        (["ucb-advantage", "--claims", "optimism", "--mdp", "lock"], ["each against its Q*"]),
     ],
 )
 def test_the_page_is_self_contained(arguments, captions):
-    cli("check", *arguments, "--seed", 0, "--budget", 0.02, "--html", "page.html")
+    cli("check", *arguments, "--seed", 0, "--budget", 0.005, "--html", "page.html")
     page = Page("page.html")
     assert all(caption in page.text for caption in captions)
     assert page.links
@@ -49,6 +49,11 @@ def test_the_page_is_self_contained(arguments, captions):
         assert ElementTree.fromstring(base64.b64decode(data)).tag.endswith("svg")
 
 
+def test_an_inconclusive_page_says_what_was_missing():
+    cli("check", "tests.helpers:Idle", "--budget", 0.001, "--html", "page.html")
+    assert "Not exercised" in Page("page.html").text
+
+
 def test_users_text_stays_text():
     name = '<img src=x onerror="go()">.py'
     shutil.copy(ROOT / "examples/variant.py", name)
@@ -56,7 +61,7 @@ def test_users_text_stays_text():
         file.write(
             "        \n    def act(self, h, s): raise ValueError('</pre><script>go()</script>')\n"
         )
-    assert cli("check", f"{name}:Agent", "--html", "page.html").exit_code == 1
+    assert cli("check", f"{name}:Agent", "--budget", 0.001, "--html", "page.html").exit_code == 1
     page = Page("page.html")
     assert "script" not in page.tags
     assert all(link.startswith("data:") for link in page.links)

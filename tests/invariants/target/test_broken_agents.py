@@ -17,7 +17,7 @@ import os, sys, time
 import numpy as np
 class Agent:
     def __init__(self, problem):
-        self.q = np.full((problem.horizon, problem.n_states, problem.n_actions), 9.0); self.n = 0
+        self.q = np.full((problem.horizon, problem.n_states, problem.n_actions), 99.); self.n = 0
         {init}
     def act(self, h, s):
         return {act}
@@ -48,7 +48,7 @@ def agent(init="pass", act="0", observe="pass"):
             "ZeroDivisionError: division by zero, at mine.py:6 in __init__",
         ),
         (
-            {"observe": "self.q[h, s, a] = np.nan if self.n > 6 else 9"},
+            {"observe": "self.q[h, s, a] = np.nan if self.n > 6 else 99"},
             "q[0, 0, 0] is nan after episode 7",
         ),
         ({"observe": "self.q[h, s, a] = -np.inf"}, "is -inf after episode 1"),
@@ -76,7 +76,7 @@ def agent(init="pass", act="0", observe="pass"):
 )
 def test_it_fails_with_a_diagnosis_that_replays(parts, diagnosis):
     options = "--timeout", 0.5 if "hung" in diagnosis else 20
-    result = cli("check", agent(**parts), "--json", "--seed", 0, "--budget", 0.2, *options)
+    result = cli("check", agent(**parts), "--json", "--seed", 0, "--budget", 0.002, *options)
     claims = json.loads(result.stdout)["claims"]
     assert result.exit_code == 1
     assert diagnosis in claims["interface"]["message"]
@@ -136,7 +136,7 @@ def test_a_hang_is_caught_outside_the_main_thread_too():
 def test_changes_are_seen_in_any_kind_of_table(table):
     write = "self.q[0, 0, 0] = -1" if "memory" in table else "self.q[0][0][0] = -1"
     target = agent(init=f"self.q = {table}", observe=f"if self.n == 50: {write}")
-    result = invariants.check(target, claims="optimism", seed=0, budget=0.1).claims["optimism"]
+    result = invariants.check(target, claims="optimism", seed=0, budget=0.01).claims["optimism"]
     assert "In episode 50, at (h, s, a) = (0, 0, 0)" in result.message
 
 

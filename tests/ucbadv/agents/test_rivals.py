@@ -127,13 +127,29 @@ def test_early_settled_unrolled():
     assert agent.v[0, 0] < agent.v_ref[0, 0] <= agent.v_lower[0, 0] + 1
 
 
-@pytest.mark.parametrize("budget", [0.3, pytest.param(1, marks=pytest.mark.campaign)])
-@pytest.mark.parametrize(
-    "name", [name for name in agents.AGENTS if name not in ("ucb-advantage", "amb")]
-)
-def test_each_keeps_its_promises(name, budget):
-    report = invariants.check(name, seed=0, budget=budget)
+SOUND = [name for name in agents.AGENTS if name not in ("ucb-advantage", "amb")]
+
+
+@pytest.mark.campaign
+@pytest.mark.parametrize("name", SOUND)
+def test_each_keeps_its_promises(name):
+    report = invariants.check(name, seed=0)
     assert report.verdict == "pass", str(report)
+
+
+@pytest.mark.parametrize("name", SOUND)
+def test_a_short_search_puts_optimism_at_risk_and_refutes_nothing(name):
+    """With some papers' constants, a pass of every claim takes the default budget."""
+    claims = invariants.check(name, seed=0, budget=0.1 if name == "ucbvi" else 0.02).claims
+    assert "fail" not in {result.verdict for result in claims.values()}
+    assert claims["optimism"].exercised > 0
+
+
+@pytest.mark.campaign
+@pytest.mark.parametrize("seed", range(3))
+def test_amb_as_printed_is_refuted(seed):
+    result = invariants.check("amb", claims="lower-bound", seed=seed)
+    assert invariants.replay(result.claims["lower-bound"].counterexample, "amb").fails
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 
 import ucbadv
 from invariants.target.guard import Stalled, time_limit
-from tests.helpers import coin, problem_for, python
+from tests.helpers import ROOT, coin, problem_for, python
 from tests.ucbadv.engines import plain_agents
 from tests.ucbadv.engines.plain_agents import Faulty, Learner
 from ucbadv.agents import UCBHoeffding
@@ -217,9 +217,9 @@ def test_auto_starts_again_on_python_with_the_agent_as_it_was(monkeypatch):
 
 
 def test_short_runs_and_agents_that_cannot_compile_do_not_import_numba():
-    code = """
-import sys, ucbadv
-from examples.from_scratch import Agent
+    code = f"""
+import runpy, sys, ucbadv
+Agent = runpy.run_path({str(ROOT / "examples/from_scratch.py")!r})['Agent']
 from ucbadv.engines.choice import why_not_step
 mdp, problem = ucbadv.mdps.random(n_states=3, n_actions=2, horizon=3), ucbadv.Problem(3, 2, 3, 50, 0.1, 0)
 ucbadv.run(ucbadv.UCBAdvantage(problem), mdp, 50, seed=0)
