@@ -205,6 +205,19 @@ class Idioms(Learner):
         found[5:7] = sum(n[s]), abs(2**-1 - len(n))
 
 
+class Keyed(Learner):
+    """An argmax by `key`, over a stored range, and indices that hold no name."""
+
+    def __init__(self, problem):
+        super().__init__(problem)
+        self.actions, self.found = range(problem.n_actions), 0.0
+
+    def act(self, h, s):
+        a = min(self.actions, key=lambda a: self.n[h, s, a])
+        self.found += a + self.n[:, :, None][0, 0, 0, 0] + self.n[..., -1][0, 0]
+        return max(self.actions, key=lambda a: self.q[h, s, a])
+
+
 class TwoTables(Learner):
     """q is worked out whenever it is read."""
 

@@ -74,6 +74,11 @@ def test_array_routines_and_the_agents_own_generator():
     np.testing.assert_allclose(fast.found, slow.found, rtol=900 * 2**-52)
 
 
+def test_an_argmax_by_key_and_constant_slices():
+    slow, fast = assert_one_run(plain_agents.Keyed)
+    assert fast.found == slow.found > 0
+
+
 @campaign
 def test_narrow_tables():
     assert_one_run(plain_agents.narrow, eps=2**-23)

@@ -47,6 +47,20 @@ highest, lowest = _search(operator.gt, True, False), _search(operator.lt, True, 
 argmax, argmin = _search(operator.gt, True, True), _search(operator.lt, True, True)
 
 
+def _by_key(better: Any) -> Any:
+    def search(pairs: Any) -> Any:
+        best, chosen = pairs[0]
+        for key, item in pairs:
+            if better(key, best):
+                best, chosen = key, item
+        return chosen
+
+    return _inlined(search)
+
+
+largest_by_key, smallest_by_key = _by_key(operator.gt), _by_key(operator.lt)
+
+
 @_inlined
 def total(line: Any) -> Any:
     result = 0

@@ -60,6 +60,9 @@ class Expressions(ast.NodeVisitor):
         if isinstance(thing, tuple):
             items = [self.find(lookups.entry, value, key=i) for i in range(len(thing))]
             return tuple_of([self.text_of(item, label) for item in items])
+        if isinstance(thing, range):
+            ends = (self.find(lookups.attribute, value, key=x) for x in ("start", "stop", "step"))
+            return f"range{tuple_of([self.text_of(end, label) for end in ends])}"
         if isinstance(thing, type) and thing in DTYPES:
             return DTYPES[thing]
         what = f"an array of {thing.dtype}" if type(thing) is np.ndarray else type(thing).__name__
@@ -130,7 +133,7 @@ class Expressions(ast.NodeVisitor):
             if isinstance(thing, tuple) and key in range(len(thing)):
                 return self.find(lookups.entry, whole, key=key)
         text = self.text_of(whole, quoted(node.value))
-        if any(isinstance(part, ast.Name) for part in ast.walk(node.slice)):
+        if any(isinstance(part, ast.Name | ast.Tuple) for part in ast.walk(node.slice)):
             return f"indexing.item({text}, {self.text(node.slice)})"
         return f"{text}[{ast.unparse(node.slice)}]"  # a tuple's index must stay a constant
 
@@ -224,9 +227,23 @@ class Expressions(ast.NodeVisitor):
             function = self.visit(callee)
         if isinstance(function, str) or not callable(function.value):
             return self.generic_visit(node)
+        if function.value in (max, min) and [each.arg for each in node.keywords] == ["key"]:
+            return self.best_by_key(node, "largest" if function.value is max else "smallest")
         if not (_is_routine(function.value) or _is_users(function.value) or function.value is type):
             raise Declined(f"`{label}` is not among the routines that compile")
         return self.call(function, *self.arguments(node), label)
+
+    def best_by_key(self, node: ast.Call, extreme: str) -> Value:
+        """`max(actions, key=lambda a: ...)`, the usual argmax without numpy."""
+        match node.args, node.keywords[0].value:
+            case [options], ast.Lambda(ast.arguments(args=[ast.arg(name)], defaults=[]), body):
+                each, outer, items = f"{name}_key", self.names, self.text(options)
+                self.names = outer | {name: each}
+                key = self.text(body)
+                self.names = outer
+                pairs = f"[({key}, {each}) for {each} in {items} if state.spend(memory, 1)]"
+                return f"arrays.{extreme}_by_key({pairs})"
+        return self.generic_visit(node)
 
     def arguments(self, node: ast.Call) -> tuple[list[Value], dict[str, Value]]:
         positional: list[Value] = []
