@@ -1,11 +1,13 @@
 """Actions maximise Q."""
 
 from collections.abc import Iterator
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
 from invariants.claims.base import Claim, Comparison
+from ucbadv.adapter import Adapted
+from ucbadv.engines.agent_code import Code
 from ucbadv.engines.base import SafeRanges
 from ucbadv.engines.frames import Frames
 
@@ -24,6 +26,9 @@ class Greedy(Claim):
         actions = np.moveaxis(q[..., None], 3, 0)
         best = reduce(np.maximum, actions)
         applies, tested = taken > 0, taken * (reduce(np.minimum, actions) < best)
+        if self._may_plan_as_it_acts:  # the row that it chose from then shows after the episode
+            after = frames.now("q")[:, 1:]
+            applies[:, 1:] &= after < after.max(axis=3, keepdims=True)
         if self.truth.engine == "leap":  # `act` is asked once for all the visits of a leap
             tested = np.minimum(tested, 1)
         if "skipped" in frames:
@@ -42,6 +47,11 @@ class Greedy(Claim):
             applies=applies & (q < best),  # so that neither a NaN nor two infinities count
             tested=tested,
         )
+
+    @cached_property
+    def _may_plan_as_it_acts(self) -> bool:
+        """As real-time dynamic programming does, which backs up each state on reaching it."""
+        return isinstance(self.agent, Adapted) or bool(Code(self.agent, "act").first_assignment())
 
     def safe_ranges(self) -> SafeRanges:
         return {}

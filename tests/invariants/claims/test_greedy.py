@@ -42,3 +42,26 @@ def test_infinite_values_tie():
         return agent
 
     assert not outcome(untried, "python").violations
+
+
+class BacksUpOnArrival(Idle):
+    """Real-time dynamic programming: `act` refreshes the row that it then chooses from."""
+
+    def __init__(self, problem, sign=1):
+        super().__init__(problem)
+        self.n, self.sign = np.ones(self.q.shape), sign
+
+    def act(self, h, s):
+        for a in range(self.q.shape[2]):
+            self.q[h, s, a] = 1 / self.n[h, s, a]
+        return (self.q[h, s] * (self.sign if h else 1)).argmax()
+
+    def observe(self, h, s, a, reward, next_state):
+        self.n[h, s, a] += 1
+
+
+def test_an_agent_may_back_up_a_state_on_reaching_it_but_must_then_be_greedy():
+    sound = outcome(BacksUpOnArrival, "python")
+    assert not sound.violations
+    assert sound.evidence["greedy"].exercised
+    assert "greedy" in outcome(partial(BacksUpOnArrival, sign=-1), "python").violations
