@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from invariants.claims import Claims
+from invariants.claims import Claims, Optimism
 from invariants.findings.explanation import explained
 from invariants.findings.report import Report, make_report, store
 from invariants.search.e_values import DEFAULT_ALPHA
@@ -13,10 +13,14 @@ from invariants.search.search import Search
 from invariants.search.shrink import named
 from invariants.target.loading import Target
 from invariants.target.matching import matched
+from invariants.target.profile import profile
 from invariants.target.subject import DEFAULT_TIMEOUT, Subject, subject_of
 from ucbadv.errors import InputError, real_number, whole_number
 from ucbadv.io.files import StrPath
 from ucbadv.mdp import MDP
+
+#: Below this budget, the profile would take about as long as the search.
+REPAYS_PROFILING = 0.2
 
 
 class Interrupted(KeyboardInterrupt):
@@ -66,13 +70,15 @@ def check(
     seed, budget, alpha = seed_or_new(seed), real_number("budget", budget), checked_alpha(alpha)
     search = Search(subject, seed, budget, alpha, checked_mdp(mdp, subject))
     done: dict[str, Counterexample] = {}
-    interrupted = False
+    interrupted, traits = False, []
     try:
         failures = search.run(lambda share: progress("searching", int(100 * share), 100)).failures
         for found in failures.values():
             progress("shrinking", len(done), len(failures))
             share = budget / len(failures)
             done[found.claim] = explained(subject, replace(found, match=names), seed, share, mdp)
+        if Optimism in subject.claims and not failures and budget >= REPAYS_PROFILING:
+            traits = profile(subject.factory, subject).findings()
     except KeyboardInterrupt:
         interrupted = True
     findings = search.findings
@@ -92,7 +98,7 @@ def check(
             "On a large MDP a proof's bonuses may keep Q still for longer than any run. Leave out "
             "--mdp, or check the agent with smaller constants, as in TARGET@iota=1."
         )
-    return make_report(subject, findings, paths, seed, alpha)
+    return replace(make_report(subject, findings, paths, seed, alpha), profile=tuple(traits))
 
 
 def listed_names(names: str | Iterable[str]) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from invariants.search import severity
 from invariants.search.failure import Counterexample
 from invariants.search.shrink import SHRINK_WORK, record, shrink
 from invariants.target.assumptions import STATIONARY, Assumptions
-from invariants.target.profile import profile
+from invariants.target.profile import Profile, profile
 from invariants.target.subject import Subject
 from ucbadv.mdp import MDP
 
@@ -28,7 +28,7 @@ def explained(
     claim = next((claim for claim in subject.claims if claim.name == failure.claim), None)
     if claim and not claim.sure:
         work = severity.ORDINARY_WORK * effort
-        failure = severity.under_ordinary_luck(subject, failure, claim, seed, work)
+        failure = severity.under_ordinary_luck(subject, failure, claim, seed, work, bool(mdp))
     history = History(failure.violation, claim)
     failure = record(subject, failure, history.add)
     lines = []
@@ -39,10 +39,16 @@ def explained(
     if claim is Conformance:
         lines += difference.explain(subject, failure, failure.match)
     elif not claim.sure:
-        lines += _assumptions(subject, failure, claim, seed, budget, mdp)
-        engine = None if found.case.engine == "python" else found.case.engine
+        measured = Profile()
         if claim is Converges or (claim.bounds_values and "q" in claim.tables):
-            lines += profile(subject.factory, subject, engine=engine).findings()
+            engine = None if found.case.engine == "python" else found.case.engine
+            measured = profile(subject.factory, subject, engine=engine)
+        lines += [f"Likely cause: {each}" for each in measured.causes()]
+        # A shorter search that finds nothing proves little against a cause in plain sight.
+        if measured.memory is None and measured.responds_to_delta is not False:
+            lines += _assumptions(subject, failure, claim, seed, budget, mdp)
+        if others := [each for each in measured.findings() if each not in measured.causes()]:
+            lines.append(f"Its profile, on tiny MDPs: {' '.join(others)}")
     lines += mdp_lines(failure.case.mdp, failure.violation.index) + update_lines(history.updates)
     return replace(failure, explanation=tuple(lines))
 
@@ -58,7 +64,10 @@ def _how_often(failure: Counterexample) -> str:
         chance = math.floor(100 * ordinary.at_least)
         return f"Breaks in {runs}: a chance of at least {chance}%, with 99% confidence."
     luck = f"with {case.tilts[0].kind} " if case.tilts else ""
-    return f"Shown only {luck}at delta = {case.delta:.3g}. It broke in {runs}."
+    return (
+        f"Shown only {luck}at delta = {case.delta:.3g}. It broke in {runs}. Another MDP "
+        "may break it without luck; --min-delta 0.05 searches for one."
+    )
 
 
 def _assumptions(

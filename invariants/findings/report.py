@@ -67,6 +67,8 @@ class Report:
     warnings: dict[str, int] = field(default_factory=dict)
     #: The lines of its update code that no traced run reached.
     never_ran: tuple[str, ...] = ()
+    #: How its excess Q - Q* behaves, where no failure's message has said so.
+    profile: tuple[str, ...] = ()
 
     @property
     def verdict(self) -> Verdict:
@@ -90,6 +92,7 @@ class Report:
             head
             | {key: getattr(self, key) for key in rest}
             | {"notes": list(self.notes), "never_ran": list(self.never_ran)}
+            | {"profile": list(self.profile)}
         )
 
     def __str__(self) -> str:

@@ -54,13 +54,15 @@ def remarks(report: Document) -> list[str]:
     if counts := [f"{name}: {n:,}" for name, n in report["coverage"].items()]:
         lines.append(", ".join(counts))
     for name, claim in report["claims"].items():
-        if claim["excused"]:
+        if claim["excused"] and claim["verdict"] != "fail":
             lines.append(
                 f"{name} broke in {claim['excused']} run(s) that its delta allows, so they do not "
                 "count against it."
             )
         if claim["verdict"] == "pass" and claim["tolerance"] > NOTABLE_TOLERANCE:
             lines.append(f"{name} allowed up to {claim['tolerance']:.2g} for the agent's rounding.")
+    if report["profile"]:
+        lines.append(f"Its profile, on tiny MDPs: {' '.join(report['profile'])}")
     warnings = [f"{text}, {n:,} time{'s' * (n > 1)}" for text, n in report["warnings"].items()]
     lines += _listed("The agent's code raised warnings:", warnings)
     lines += _listed("Lines of its update code that no traced run reached:", report["never_ran"])

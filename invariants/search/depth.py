@@ -6,6 +6,7 @@ from invariants.search.case import Case
 from invariants.search.play import play
 from invariants.target import probing
 from invariants.target.subject import Subject
+from ucbadv.adapter import Adapted
 from ucbadv.agents import AGENTS
 from ucbadv.engines import choice
 from ucbadv.engines.leap_protocol import can_leap
@@ -16,6 +17,11 @@ from ucbadv.mdp import MDP
 REPAYS_COMPILING = 0.05
 #: More episodes than any case on that engine has.
 LONGEST = {"python": 10**8, "step": 10**10, "leap": 10**15}
+
+_SHALLOW = (
+    "runs as plain Python. Its runs are some 80 times shorter than compiled ones, which can miss "
+    "a bonus that is only somewhat too small, or a fault that needs a long horizon."
+)
 
 
 @dataclass
@@ -32,9 +38,13 @@ def depth_of(subject: Subject, budget: float, paired: bool = False, fast: bool =
         built_in = all(type(member) in AGENTS.values() for member in members(agent))
         if not fast or not (built_in or budget >= REPAYS_COMPILING):
             return Depth()
+        if any(isinstance(member, Adapted) for member in members(agent)):
+            return Depth(notes=[] if paired else [f"An adapted learner {_SHALLOW}"])
         if (reason := choice.why_not_step(agent)) is None:
             return Depth("step", choice.allocates(agent))
-        return Depth(notes=[] if paired else [_not_compiled(reason)])
+        return Depth(
+            notes=[] if paired else [f"The agent does not compile ({reason}). It {_SHALLOW}"]
+        )
 
     leaps = fast and probing.ask(subject, can_leap, False, paired=paired)
     if leaps and _updates_rarely(subject, paired):
@@ -47,14 +57,6 @@ def depth_of(subject: Subject, budget: float, paired: bool = False, fast: bool =
     if depth.least_delta > max(probing.TINY_DELTAS[0], subject.assumes.min_delta):
         depth.notes.append(overflow_note(depth.least_delta))
     return depth
-
-
-def _not_compiled(reason: str) -> str:
-    return (
-        f"The agent does not compile ({reason}). It ran as plain Python, in runs some 80 times "
-        "shorter, which can miss a bonus that is only somewhat too small, or a fault that needs a "
-        "long horizon."
-    )
 
 
 def overflow_note(delta: float) -> str:

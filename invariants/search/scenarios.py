@@ -1,4 +1,4 @@
-"""The two kinds of MDP that the adversary tunes: a coin, and deterministic lanes."""
+"""The two kinds of MDP that the adversary plays: coins, and deterministic lanes."""
 
 import math
 from collections.abc import Sequence
@@ -174,6 +174,12 @@ class Lanes:
             return MDP(np.eye(S)[successor], rewards, horizon=self.horizon)
         mdp = MDP(np.eye(S)[successor], rewards, np.full(S, 1 / S), horizon=self.horizon)
         return behind_one_start(mdp) if assumes.unmet_by(mdp) else mdp
+
+
+def fair_coin(n_actions: int) -> MDP:
+    """The least MDP in which chance has a say: two steps, and a state that pays, or does not."""
+    rewards = np.repeat([[0.0], [1.0]], n_actions, axis=1)
+    return MDP(np.full((2, n_actions, 2), 0.5), rewards, horizon=2)
 
 
 def behind_one_start(mdp: MDP) -> MDP:

@@ -3,13 +3,11 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from invariants.claims import Claim, Converges
 from invariants.claims.bounds import ConfidenceBound
 from invariants.claims.evidence import Evidence
 from invariants.search.case import Case
-from invariants.search.scenarios import Lanes
+from invariants.search.scenarios import Lanes, fair_coin
 from invariants.search.schedule import Schedule, has_safe_ranges
 from invariants.search.trials import Trials
 from ucbadv.engines.frames import Frames
@@ -64,8 +62,7 @@ class Sweep:
 
     def until_chance_has_a_say(self) -> None:
         """For a bound that large constants have kept out of risk: where it gets there soonest."""
-        A, evidence = self._actions, self.trials.findings.evidence
-        coin = MDP(np.full((2, A, 2), 0.5), [[0.0] * A, [1.0] * A], horizon=2)
+        evidence = self.trials.findings.evidence
         for share in 0.1, 1:
             unmet = [
                 claim
@@ -74,7 +71,7 @@ class Sweep:
                 and not any(evidence.get(claim.name, Evidence()).milestones.values())
             ]
             if unmet:
-                self._play(coin, share, unmet)
+                self._play(fair_coin(self._actions), share, unmet)
 
     @property
     def _actions(self) -> int:

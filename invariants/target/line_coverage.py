@@ -104,4 +104,5 @@ def _tracer(files: list[str]) -> coverage.Coverage:
     )
     tracer.set_option("run:disable_warnings", ["no-data-collected", "no-ctracer", "no-sysmon"])
     tracer.exclude(r"^\s*raise\b")  # a guard that never fires is as it should be
+    tracer.exclude(r"^\s*(print|(self\.)?_?(log|logger|logging|warnings|writer)\.\w+)\(")
     return tracer

@@ -69,11 +69,7 @@ class Profile:
         if self.horizon_ratio is not None:
             times = f"{self.horizon_ratio:.1f} times"
             found.append(f"At H = {TALL} its excess is {times} that at H = {SHORT}.")
-        if self.delta_floor is not None:
-            found.append(f"Its values stop responding to delta below {self.delta_floor:g}.")
-        elif self.responds_to_delta is not None:
-            verb = "respond" if self.responds_to_delta else "do not respond"
-            found.append(f"Its values {verb} to delta.")
+        found += self._response_to_delta()
         if self.variance_response:
             found.append("Its bonus shrinks with the variance of the next value.")
         elif self.variance_response is not None:
@@ -81,12 +77,30 @@ class Profile:
                 "Its bonus does not shrink with the variance of the next value, up to "
                 f"{self.visits:,} visits."
             )
-        if self.memory is not None:
-            found.append(
-                f"Its Q follows the last few samples: after {self.visits:,} it still fluctuates "
-                f"like a mean of about {max(1, round(self.memory))}."
-            )
-        return found
+        return [*found, *self._forgetting()]
+
+    def causes(self) -> list[str]:
+        """The findings that would explain a failure."""
+        ignores_delta = self.delta_floor is not None or self.responds_to_delta is False
+        return [
+            *self._forgetting(),
+            *(self._response_to_delta() if ignores_delta else []),
+            *([self._trend(self.floor)] if self.floor is not None else []),
+        ]
+
+    def _response_to_delta(self) -> list[str]:
+        if self.delta_floor is not None:
+            return [f"Its values stop responding to delta below {self.delta_floor:g}."]
+        verb = "respond" if self.responds_to_delta else "do not respond"
+        return [] if self.responds_to_delta is None else [f"Its values {verb} to delta."]
+
+    def _forgetting(self) -> list[str]:
+        if self.memory is None:
+            return []
+        return [
+            f"Its Q follows the last few samples: after {self.visits:,} it fluctuates as if it "
+            f"averaged only {max(1, round(self.memory))} of them. Check the step size."
+        ]
 
     def _trend(self, excess: float) -> str:
         after = f"after {self.visits:,} visits"

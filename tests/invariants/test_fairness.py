@@ -15,8 +15,14 @@ from hypothesis import given, settings
 import invariants
 from invariants import checking
 from invariants.findings import counterexample
+from invariants.findings.explanation import explained
+from invariants.search.case import Case
+from invariants.search.failure import Counterexample
+from invariants.search.play import play
+from invariants.search.tilting import Tilt
 from invariants.target.loading import load
-from tests.helpers import ROOT, Idle, cli
+from invariants.target.subject import subject_of
+from tests.helpers import ROOT, Idle, cli, coin
 
 
 class Lists:
@@ -149,6 +155,32 @@ def test_a_gross_fault_is_shown_in_an_ordinary_run_and_a_fine_one_is_not():
         assert part in gross.message
     assert "Shown only with bad luck" in fine.message
     assert fine.ordinary["broke"] == 0
+
+
+def test_a_failure_found_through_a_rare_event_is_shown_on_a_fair_coin_with_its_cause():
+    class LastSample(Lists):
+        def observe(self, h, s, a, reward, next_state):
+            n = self.seen[h, s, a] = self.seen.get((h, s, a), 0) + 1
+            later = max(self.q[h + 1][next_state]) if h + 1 < self.H else 0
+            self.q[h][s][a] = reward + later + self.bonus(self.H - h - 1, n)
+
+    subject = subject_of(LastSample)
+    streak = Case(coin(1 - 1e-6), 50, 1e-14, tilts=(Tilt(48, 50, 0),))
+    found = Counterexample(
+        "optimism", streak, play(subject, streak, subject.claims).violations["optimism"]
+    )
+    failure = explained(subject, found, seed=0, budget=1e-3)
+    assert failure.ordinary.at_least > 0.1
+    assert failure.case.tilts == ()
+    assert "Check the step size." in failure.explanation[1]
+    assert not any("min_delta" in line for line in failure.explanation)
+
+
+def test_a_pass_gives_the_profile(monkeypatch):
+    monkeypatch.setattr(checking, "REPAYS_PROFILING", 0)
+    report = checked(Lists)
+    assert "Its values respond to delta." in report.to_dict()["profile"]
+    assert "does not shrink with the variance" in str(report)
 
 
 def test_one_fault_does_not_hide_the_next():
