@@ -38,6 +38,7 @@ KINDS = {
     "few visits": [Coin(confidence=MILD), Coin(horizon=5, step=1, confidence=MILD, rare="avoided")],
     "large bonus": [Coin(depth=1, confidence=MILD)],
     "jackpot missed": [Coin(rare="avoided", depth=0.1), Coin(horizon=4, rare="avoided", depth=0.4)],
+    "rarest jackpot missed": [Coin(rare="avoided", depth=1, confidence=MILD)],
     "near a cap": [Coin(rare="brought", depth=1, confidence=MILD, lane_share=1, longest=1e7)],
     "high indices": [
         Coin(n_states=10, n_actions=6, depth=0.1),
@@ -104,9 +105,13 @@ class Adversary:
             more = 2.5 if scored.coin.rare == "brought" else 1
             if self._spent < 3 * self.work or scored is self._ranked()[0]:
                 self._prove(scored.kind, scored.coin, more * PROOF * self.work)
+        tried = {scored.coin for scored in best_of_kind.values()}
         for share in LAST_PROOFS:
-            for scored in self._ranked()[:1]:
+            # A promise from a rehearsal alone is too rough to stake the longest run on.
+            ranked = [x for x in self._ranked() if share < LAST_PROOFS[-1] or x.coin in tried]
+            for scored in ranked[:1]:
                 self._prove(scored.kind, scored.coin, share * self.work)
+                tried.add(scored.coin)
         best = [(scored.promise, scored.coin) for scored in self._ranked()]
         self.trials.findings.add(Findings(scenarios={self.claim.name: best}))
 

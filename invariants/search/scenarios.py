@@ -100,7 +100,8 @@ class Coin:
         last = max(2, int(tosses))
         earlier = int(last * (1 - self.memory(updates)))
         stages = [pair for pair in pairwise(updates) if pair[1] < episodes / 3]
-        if stages and not self.tied:
+        # Q may have stopped moving where its updates were watched, and yet move here.
+        if stages and not self.tied and stages[-1][1] > tosses / 8:
             earlier, last = min(stages, key=lambda pair: abs(math.log(pair[1] / tosses)))
         if self.recency is None:
             return earlier, last
@@ -180,6 +181,15 @@ def fair_coin(n_actions: int) -> MDP:
     """The least MDP in which chance has a say: two steps, and a state that pays, or does not."""
     rewards = np.repeat([[0.0], [1.0]], n_actions, axis=1)
     return MDP(np.full((2, n_actions, 2), 0.5), rewards, horizon=2)
+
+
+def many_coins(n_coins: int, n_actions: int, assumes: Assumptions) -> MDP:
+    """Equal coins over the same two lanes. Some coin is unlucky far more often than a given one."""
+    states = np.eye(n_coins + 2)
+    rows = np.vstack([states[:2], np.tile((states[0] + states[1]) / 2, (n_coins, 1))])
+    transitions, rewards = (np.stack([x] * n_actions, axis=1) for x in (rows, states[1]))
+    mdp = MDP(transitions, rewards, states[2:].mean(axis=0), horizon=2)
+    return behind_one_start(mdp) if assumes.unmet_by(mdp) else mdp
 
 
 def behind_one_start(mdp: MDP) -> MDP:

@@ -102,7 +102,7 @@ class Search:
             self._explore(trials, family)
         schedule = Schedule(trials, coins)
         adversaries = [
-            Adversary(trials, schedule, claim, lucky, coins / math.sqrt(len(attacks)))
+            Adversary(trials, schedule, claim, lucky, coins / len(attacks) ** 0.8)
             for claim, lucky in attacks
         ]
         for each in filter(Adversary.open, adversaries):
@@ -114,6 +114,7 @@ class Search:
         if Converges in trials.open_claims():
             Sweep(trials, schedule, max(convergence, LEAST_WORK), self.growth).convergence()
         Sweep(trials, schedule, lanes, self.growth).wide()
+        Sweep(trials, schedule, lanes, self.growth).many_coins()
         for each in filter(Adversary.open, adversaries):
             earlier = [c for c in self.earlier.get(each.claim.name, ()) if c.lucky == each.lucky]
             each.tune(earlier, self.growth)

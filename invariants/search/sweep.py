@@ -7,13 +7,13 @@ from invariants.claims import Claim, Converges
 from invariants.claims.bounds import ConfidenceBound
 from invariants.claims.evidence import Evidence
 from invariants.search.case import Case
-from invariants.search.scenarios import Lanes, fair_coin
+from invariants.search.scenarios import Lanes, fair_coin, many_coins
 from invariants.search.schedule import Schedule, has_safe_ranges
 from invariants.search.trials import Trials
 from ucbadv.engines.frames import Frames
 from ucbadv.mdp import MDP
 
-MAX_TRIES = 26
+MAX_TRIES = 28
 TALLEST = 16
 
 
@@ -59,6 +59,18 @@ class Sweep:
         )
         for horizon, share in shapes:
             self._play(Lanes(1, self._actions, horizon), share, [Converges])
+
+    def many_coins(self) -> None:
+        """A log factor that lacks its union bound falls short only where delta is large."""
+        trials = self.trials
+        mdp = many_coins(30 * (1 + self.growth), self._actions, trials.assumes)
+        weight, work = trials.weights.of(trials.engine, mdp), 0.03 * self.work
+        for delta in 0.1, 0.3:
+            claims = [claim for claim in trials.open_claims() if issubclass(claim, ConfidenceBound)]
+            if claims and delta >= trials.assumes.min_delta:
+                episodes = self.schedule.episodes(mdp, work, claims, longest=1e5)
+                case = Case(mdp, episodes, delta, engine=trials.engine)
+                trials.count(case, claims, 2 * work + 1e4, weight)
 
     def until_chance_has_a_say(self) -> None:
         """For a bound that large constants have kept out of risk: where it gets there soonest."""

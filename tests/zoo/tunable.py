@@ -66,8 +66,10 @@ class ModelBased(Staged):
     With `lower_order` the bonus is Maurer and Pontil's in its place, the 1/n term scaled by that.
     """
 
-    def __init__(self, problem, c=1.0, flat=0, span_power=1.0, lower_order=-1.0):
+    def __init__(self, problem, c=1.0, flat=0, span_power=1.0, lower_order=-1.0, union_bound=1):
         super().__init__(problem, c, flat, span_power)
+        if not union_bound:
+            self.scale *= math.sqrt(-math.log(problem.delta) / self.iota)
         self.moves = np.zeros((*self.q.shape, problem.n_states))
         self.lower_order = float(lower_order)
 
@@ -182,6 +184,7 @@ HIDDEN = {
     "somewhat too small": _optimism(
         "Staged@c=0.9", "Staged@c=0.9,flat=1", "Reference@c=0.9,flat=1"
     ),
+    "no union bound": _optimism("ModelBased@union_bound=0", "ModelBased@union_bound=0,flat=1"),
     "falls too fast": _optimism("QLearning@decay=0.65", "Reference@c=3,decay=0.55"),
     "small lower-order term": _optimism("ModelBased@lower_order=0.2", "Reference@c=9,variance=0.5"),
     "cap in the wrong place": [

@@ -36,6 +36,7 @@ def test_hoeffdings_own_bonus_is_never_refuted(target, seed):
         ("Averaging@c=0.8", "optimism"),
         ("QLearning@cap=1", "lower-bound"),
         ("QLearning@states=7", "optimism"),
+        ("ModelBased@union_bound=0", "optimism"),
         ("QLearning@floor=0.1", "converges"),
     ],
 )
