@@ -23,7 +23,7 @@ def explained(
     subject: Subject, found: Counterexample, seed: int, budget: float, mdp: MDP | None = None
 ) -> Counterexample:
     """The failure shrunk and recorded, with the lines that its report adds."""
-    effort = math.sqrt(budget)
+    effort = math.sqrt(budget) / max(1, found.weight / 2)
     failure, _ = shrink(subject, found, SHRINK_WORK * effort)
     claim = next((claim for claim in subject.claims if claim.name == failure.claim), None)
     if claim and not claim.sure:

@@ -3,6 +3,8 @@
 The unit of work is one step of a light agent in plain Python, about 5 microseconds.
 """
 
+from functools import cache, partial
+
 from invariants.search.case import Case
 from invariants.target import probing
 from invariants.target.subject import Subject
@@ -12,8 +14,9 @@ from ucbadv.mdp import MDP
 MICROSECONDS = 5.0
 #: A light agent runs at most this many lines of its own code per step.
 LIGHT = {"python": 30, "step": 12}
-#: Compiled code that makes temporary arrays is about this much slower per line.
-ALLOCATING = 12
+#: Compiled code that makes temporary arrays is about this much slower per line, and twice that
+#: once they have this many entries.
+ALLOCATING, LARGE_ARRAY = 14, 500
 
 
 def playing(engine: str, mdp: MDP) -> float:
@@ -43,6 +46,7 @@ class Weights:
     def __init__(self, subject: Subject, allocates: bool = False) -> None:
         self._subject, self._allocates = subject, allocates
         self._lines: dict[tuple[int, ...], float] = {}
+        self._largest = cache(partial(probing.largest_array, subject))
 
     def of(self, engine: str, mdp: MDP) -> float:
         if engine == "leap":
@@ -51,5 +55,7 @@ class Weights:
         shape = tuple(min(size, 24) for size in mdp.rewards.shape)
         if shape not in self._lines:
             self._lines[shape] = probing.lines_per_step(self._subject, shape)
-        slowdown = ALLOCATING if engine == "step" and self._allocates else 1
+        slowdown = 1.0
+        if engine == "step" and self._allocates:
+            slowdown = ALLOCATING * (1 + self._largest(shape) / shape[0] / LARGE_ARRAY)
         return max(1.0, slowdown * self._lines[shape] / LIGHT[engine])

@@ -38,6 +38,8 @@ class Counterexample:
     #: For the report, and not stored: how often ordinary runs break it, and what may be the cause.
     ordinary: Frequency | None = None
     explanation: tuple[str, ...] = ()
+    #: Not stored either: how many times more work the agent is on this case than a light one.
+    weight: float = 1.0
 
     def preferred_to(self, other: "Counterexample") -> bool:
         """An explained failure is kept before any other, and then the smaller."""

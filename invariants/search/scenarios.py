@@ -164,7 +164,8 @@ class Lanes:
         rng = np.random.default_rng(self.layout)
         order = rng.permutation(S) if self.layout else np.arange(S)
         barren, paying = order[: (S + 1) // 2], order[(S + 1) // 2 :]
-        best = (A - 1 - np.arange(len(paying)) - self.layout) % A
+        # From the first action, which is found at once, to the last, which is found late.
+        best = (np.linspace(A - 1, 0, len(paying))[::-1].astype(int) - self.layout) % A
         successor, rewards = np.zeros((S, A), int), np.zeros((S, A))
         successor[barren], successor[paying] = np.roll(barren, 1)[:, None], barren[0]
         successor[paying, best], rewards[paying, best] = np.roll(paying, 1), 1

@@ -113,7 +113,8 @@ class Trials:
             if name in chancy and strength is None:
                 found.evidence[name] = Evidence(excused=1)
             elif name != INTERFACE:
-                self.findings.failures[name] = Counterexample(name, case, violation, strength)
+                failure = Counterexample(name, case, violation, strength, weight=weight)
+                self.findings.failures[name] = failure
         found.closest = {
             name: Closest(None, _interest(case, evidence), case)
             for name, evidence in found.evidence.items()

@@ -21,6 +21,7 @@ from invariants.target.diagnosis import Broken, agents_turn
 from invariants.target.generators import own_generators
 from invariants.target.subject import Subject
 from ucbadv import mdps
+from ucbadv.engines.agent_state import parts
 from ucbadv.engines.base import Engine
 from ucbadv.engines.choice import engine_class, engines_for
 from ucbadv.engines.tables import read_table
@@ -93,6 +94,15 @@ def lines_per_step(subject: Subject, shape: tuple[int, ...]) -> float:
         return statistics.median(_lines_in_an_episode(engine) for _ in range(3)) / mdp.horizon
 
     return ask(subject, count, 0.0, mdp)
+
+
+def largest_array(subject: Subject, shape: tuple[int, ...]) -> int:
+    """The entries of the largest array that the agent holds."""
+
+    def size(agent: Any) -> int:
+        return max((x.size for x in parts(agent) if isinstance(x, np.ndarray)), default=0)
+
+    return ask(subject, size, 0, _dense(subject, shape))
 
 
 def _lines_in_an_episode(engine: Engine) -> int:

@@ -277,7 +277,12 @@ def _delta(runs: _Runs) -> dict[str, Any]:
     last = min(uncapped[0] + 5, len(baseline) - 1) if uncapped else len(baseline) - 1
     strictest = excess(least, last)
     if np.array_equal(strictest, baseline[: last + 1]):
-        return {"responds_to_delta": False} if uncapped else {}
+        if not uncapped:
+            return {}
+        # Its bonus may vanish where no chance is involved.
+        coin, stops = _fork(SHORT, [0, 0.5, 0.5], 2 * PAY, 0), runs.stops[:-1]
+        usual, strict = (runs.excess(coin, stops, delta) for delta in (runs.delta, least))
+        return {"responds_to_delta": not np.array_equal(usual, strict)}
     if not _uncapped(strictest[-1]):
         return {"responds_to_delta": True}
     # Bisect for the largest power of ten that acts as the least delta does.

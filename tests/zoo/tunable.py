@@ -146,6 +146,35 @@ class Uncompilable(QLearning):
         super().observe(h, s, a, reward, next_state)
 
 
+class OnPolicy(QLearning):
+    """Its target is the reward that the next step really paid, where the best one belongs."""
+
+    def observe(self, h, s, a, reward, next_state):
+        if h == self.H - 2:
+            self.pending = s, a, reward
+            return
+        super().observe(h, s, a, reward, next_state)
+        if 0 < h == self.H - 1:
+            best, self.v[h, s] = self.v[h, s], reward
+            super().observe(h - 1, *self.pending, s)
+            self.v[h, s] = best
+
+
+class WrongStride(ModelBased):
+    """Its model's row is s S + a, so pairs collide where there are more actions than states."""
+
+    def __init__(self, problem):
+        super().__init__(problem, c=1.5)
+        H, S, A = self.q.shape
+        self.rows = np.zeros((H, S * S + A, S))
+
+    def observe(self, h, s, a, reward, next_state):
+        row = self.rows[h, s * self.v.shape[1] + a]
+        self.moves[h, s, a], self.n[h, s, a] = row, row.sum()
+        super().observe(h, s, a, reward, next_state)
+        row[next_state] += 1
+
+
 class Reference(ucbadv.UCBAdvantage):
     """The reference with a tight log factor, and its rules scaled.
 
@@ -199,6 +228,7 @@ HIDDEN = {
         "Uncompilable@states=9",
         "Uncompilable@steps=6",
     ),
+    "actions mixed up": _optimism("OnPolicy", "WrongStride"),
     "floor under the bonus": [("QLearning@floor=0.02", "converges")],
 }
 TIGHT = ["Staged", "Staged@flat=1"]

@@ -80,6 +80,10 @@ def test_each_trait_is_found_in_its_agent_alone(factory, finding):
     assert finding not in " ".join(measured(planner()).findings())
 
 
+def test_a_bonus_that_only_chance_brings_out_responds_to_delta():
+    assert measured(planner(lambda n, iota, var: math.sqrt(var * iota / n))).responds_to_delta
+
+
 def test_nothing_below_min_delta_is_tried():
     found = measured(planner(least_delta=1e-7), min_delta=1e-7)
     assert (found.responds_to_delta, found.delta_floor) == (True, None)
