@@ -207,6 +207,8 @@ def _branches(subject: Subject, failure: Counterexample, previous: int) -> Itera
         if count > before.get(name, 0)
     ]:
         yield f"In the other agent, in that episode: {'; '.join(ran)}."
+    if any(name.startswith("advantage rule won") for name in ran):
+        yield "So compare that rule: its two means, and the two variance terms of its bonus."
 
 
 def _replayed(subject: Subject, failure: Counterexample, episodes: int) -> tuple[Any, list[Frames]]:

@@ -64,6 +64,8 @@ def _how_often(failure: Counterexample) -> str:
         chance = math.floor(100 * ordinary.at_least)
         return f"Breaks in {runs}: a chance of at least {chance}%, with 99% confidence."
     luck = f"with {case.tilts[0].kind} " if case.tilts else ""
+    if ordinary.broke:
+        return f"Shown {luck}at delta = {case.delta:.3g}. It also broke in {runs}."
     return (
         f"Shown only {luck}at delta = {case.delta:.3g}. It broke in {runs}. Another MDP "
         "may break it without luck; --min-delta 0.05 searches for one."

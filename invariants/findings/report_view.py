@@ -56,8 +56,8 @@ def remarks(report: Document) -> list[str]:
     for name, claim in report["claims"].items():
         if claim["excused"] and claim["verdict"] != "fail":
             lines.append(
-                f"{name} broke in {claim['excused']} run(s) that its delta allows, so they do not "
-                "count against it."
+                f"{name} broke in {claim['excused']} run(s), with luck so bad or a delta so large "
+                "that it does not count."
             )
         if claim["verdict"] == "pass" and claim["tolerance"] > NOTABLE_TOLERANCE:
             lines.append(f"{name} allowed up to {claim['tolerance']:.2g} for the agent's rounding.")

@@ -158,6 +158,8 @@ class Lanes:
     #: Whether every episode starts in state 0 and moves to the last state, in place of a start
     #: anywhere. That spends all visits on one lane, as a long horizon needs.
     single: bool = False
+    #: Whether the states are numbered backwards at every other step, unless the agent assumes not.
+    alternating: bool = False
 
     def mdp(self, assumes: Assumptions) -> MDP:
         S, A = self.n_states, self.n_actions
@@ -174,7 +176,12 @@ class Lanes:
         if self.single:
             successor[0] = S - 1
             return MDP(np.eye(S)[successor], rewards, horizon=self.horizon)
-        mdp = MDP(np.eye(S)[successor], rewards, np.full(S, 1 / S), horizon=self.horizon)
+        transitions = np.eye(S)[successor]
+        if self.alternating and STATIONARY not in assumes:
+            odd = np.arange(self.horizon) % 2
+            transitions = np.array([transitions[..., ::-1], transitions[::-1]])[odd]
+            rewards = np.array([rewards, rewards[::-1]])[odd]
+        mdp = MDP(transitions, rewards, np.full(S, 1 / S), horizon=self.horizon)
         return behind_one_start(mdp) if assumes.unmet_by(mdp) else mdp
 
 

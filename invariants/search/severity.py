@@ -19,7 +19,7 @@ from ucbadv.mdp import MDP
 
 ORDINARY_DELTA, CONFIDENCE = 0.1, 0.99
 FEWEST_RUNS, LEAPING_RUNS, MOST_RUNS, FEWEST_EPISODES = 4, 10, 20, 1000
-COIN_EPISODES = 10_000
+COIN_EPISODES = 5000
 #: At a budget of 1.
 ORDINARY_WORK = 8e5
 #: The budget of a search under narrower assumptions, as a share of the check's.
@@ -38,7 +38,7 @@ def under_ordinary_luck(
 
     If that is surely above delta, the earliest such run takes the place of its case.
     """
-    cases = [replace(failure.case, episodes=max(failure.case.episodes, FEWEST_EPISODES))]
+    cases = [failure.case]
     if claim.bounds_values and not keep_mdp:  # its own MDP may owe everything to a rare event
         coin = fair_coin(min(failure.case.mdp.n_actions, 2))
         cases.append(replace(failure.case, mdp=coin, episodes=COIN_EPISODES))
@@ -65,10 +65,15 @@ def _ordinary_runs(
     work: float,
     doubt: float,
 ) -> tuple[Frequency, list[tuple[Case, Violation]]]:
-    delta, episodes = max(ORDINARY_DELTA, subject.assumes.min_delta), case.episodes
+    delta, episodes = (
+        max(ORDINARY_DELTA, subject.assumes.min_delta),
+        max(case.episodes, FEWEST_EPISODES),
+    )
     runs = LEAPING_RUNS  # fixed beforehand, as the confidence bound requires
     if case.engine != "leap":
         affordable = work / cost.playing(case.engine, case.mdp)
+        # The shrunk run stops at an event that fair luck may take far longer to bring.
+        episodes = int(np.clip(affordable / MOST_RUNS, episodes, max(episodes, 16 * case.episodes)))
         episodes = max(1, min(episodes, int(affordable / FEWEST_RUNS)))
         runs = int(np.clip(affordable / episodes, FEWEST_RUNS, MOST_RUNS))
     broken = []

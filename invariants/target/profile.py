@@ -63,7 +63,7 @@ class Profile:
         """One plain sentence for each thing that was measured."""
         found = []
         if self.moves is False:
-            found.append(f"Its Q did not move in {self.visits:,} visits.")
+            found.append(f"Its Q did not move in {self.visits:,} visits, with one action.")
         elif self.excess is not None:
             found.append(self._trend(self.excess))
         if self.horizon_ratio is not None:

@@ -56,8 +56,9 @@ def diagram(mdp: MDP, marked: tuple[int, ...]) -> Figure:
                     "shrinkA": 0,
                 }
                 axes.annotate("", (h + 1, successor), (x0, y), arrowprops=arrow)
-                if p < 1:
-                    where = x0 + 0.35 * (h + 1 - x0), y + 0.35 * (successor - y)
+                if p < 0.9995:  # else it would read as 1
+                    along = 0.25 + 0.3 * (a + 0.5) / A  # so that two actions' labels keep apart
+                    where = x0 + along * (h + 1 - x0), y + along * (successor - y)
                     backing = {"fc": "white", "ec": "none", "pad": 1}
                     axes.text(*where, f"{p:.3g}", centred, color=colour(a), bbox=backing)
     return figure

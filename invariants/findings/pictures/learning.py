@@ -20,6 +20,7 @@ def _canvas(ylabel: str) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(7.5, 3.2), layout="constrained")
     axes = figure.subplots()
     tidy(axes, "episode", ylabel)
+    axes.ticklabel_format(axis="y", useOffset=False)
     return figure, axes
 
 
@@ -137,12 +138,13 @@ def moment(trace: Trace, failure: Counterexample, tables: list[str], staged: boo
 def coin_and_twin(
     trace: Trace, case: Case, table: str, entries: tuple[tuple[int, ...], ...]
 ) -> Figure:
-    figure, axes = _canvas(table.replace("q", "Q", 1))
+    """Their margins, on a log scale: late in a run both are tiny beside Q."""
+    figure, axes = _canvas(f"distance of {table.replace('q', 'Q', 1)} from the optimum")
+    best = solve(case.mdp).q[entries[0]]
     for i, (entry, label) in enumerate(zip(entries, ("with luck", "its twin"), strict=True)):
-        _entry(axes, trace, table, entry[: trace[table].ndim - 1], colour(1 - i), label)
-    axes.axhline(
-        solve(case.mdp).q[entries[0]], color=GUIDE, linestyle="--", linewidth=1, label="Q*"
-    )
+        margin = abs(trace.entry(table, entry[: trace[table].ndim - 1]) - best)
+        axes.step(trace["episode"], margin, "-:"[i], where="post", color=colour(1 - i), label=label)
+    axes.set_yscale("log")
     _shade_tilts(axes, trace, case, case.episodes)
     return _finish(figure, axes, trace, table)
 

@@ -65,6 +65,7 @@ def test_the_rule_that_won_is_named_on_leap_too():
 
     text = "\n".join(explained(pair(LargerLateBonus), episodes=10**7, engine="leap"))
     assert "in that episode: advantage rule won (for the first time)" in text
+    assert "the two variance terms" in text
     assert "V_ref had not been set yet" in text
 
 

@@ -62,3 +62,12 @@ def test_one_more_start_state_changes_no_value(mdp):
     assert np.count_nonzero(longer.initial) == 1
     values = [solve(each).v[0] @ each.initial for each in (mdp, longer)]
     assert abs(values[0] - values[1]) <= 2 * rounding_bound(longer)
+
+
+def test_alternating_lanes_are_the_same_lanes_under_other_numbers():
+    plain, mixed = (Lanes(4, 3, 5, alternating=x).mdp(Assumptions()) for x in (False, True))
+    for h in range(5):
+        assert (solve(mixed).q[h] == solve(plain).q[h, :: (-1) ** h]).all()
+    stationary = Assumptions(frozenset({"stationary"}))
+    assert stationary.unmet_by(mixed)
+    assert not stationary.unmet_by(Lanes(4, 3, 5, alternating=True).mdp(stationary))

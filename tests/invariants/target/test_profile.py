@@ -102,7 +102,7 @@ def test_it_goes_deep_on_leap():
 
 
 def test_an_immobile_agent():
-    assert measured(Idle).findings() == ["Its Q did not move in 2,048 visits."]
+    assert measured(Idle).findings() == ["Its Q did not move in 2,048 visits, with one action."]
 
 
 @pytest.mark.parametrize(
