@@ -110,7 +110,7 @@ def power(seeds: Seeds = 3):
     with worker_pool(cores()) as pool:
         for name, target in SHARES.items():
             largest = "none"
-            for share in 0.5, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97:
+            for share in 0.5, 0.7, 0.8, 0.9, 0.95, 0.97:
                 if not all(
                     pool.map(refuted, [TUNABLE + target.format(share)] * seeds, range(seeds))
                 ):

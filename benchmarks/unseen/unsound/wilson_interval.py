@@ -1,0 +1,44 @@
+"""Value iteration with Wilson's score interval for the rescaled next value.
+
+Fault: the interval rests on a normal approximation, with z^2 = 2 iota. The tail of a rare bad
+outcome is far heavier than the normal one.
+"""
+
+import math
+
+import numpy as np
+
+
+class Agent:
+    claims = ("optimism", "greedy")
+
+    def __init__(self, problem):
+        S, A, H = problem.n_states, problem.n_actions, problem.horizon
+        self.S, self.A, self.H = S, A, H
+        self.iota = math.log(S * A * H * problem.episodes) - math.log(problem.delta)
+        self.q = np.zeros((H, S, A)) + np.arange(H, 0, -1)[:, None, None]
+        self.counts = np.zeros((H, S, A, S))
+        self.r = np.zeros((H, S, A))
+
+    def act(self, h, s):
+        return int(np.argmax(self.q[h, s]))
+
+    def observe(self, h, s, a, reward, next_state):
+        self.counts[h, s, a, next_state] += 1
+        self.r[h, s, a] = reward
+        if h == self.H - 1:
+            self.plan()
+
+    def plan(self):
+        v = np.zeros(self.S)
+        for h in reversed(range(self.H)):
+            left = self.H - h - 1
+            visits = self.counts[h].sum(axis=-1)
+            n = np.maximum(visits, 1)
+            p = self.counts[h] / n[..., None]
+            mean = np.clip(p @ v / max(left, 1), 0, 1)
+            x = 2 * self.iota / n
+            score = (mean + x / 2 + np.sqrt(x * mean * (1 - mean) + x * x / 4)) / (1 + x)
+            upper = self.r[h] + left * score
+            self.q[h] = np.where(visits > 0, np.minimum(upper, left + 1), left + 1)
+            v = self.q[h].max(axis=-1)
