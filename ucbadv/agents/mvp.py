@@ -17,7 +17,7 @@ class MVP:
     Our rewards are deterministic, so the bonus has no term for their variance.
     """
 
-    claims = ("optimism", "greedy")
+    claims = ("optimism", "converges", "greedy")
 
     def __init__(self, problem: Problem, *, iota: float | None = None) -> None:
         H, S, _ = shape = problem.horizon, problem.n_states, problem.n_actions

@@ -14,7 +14,7 @@ class UCBMQ:
     `iota` is the paper's zeta = ln(32 e H S A (2K + 1) / delta). Optimism is its Lemma 1.
     """
 
-    claims = ("optimism", "greedy")
+    claims = ("optimism", "converges", "greedy")
     assumes = ("fixed-start",)
 
     def __init__(self, problem: Problem, *, iota: float | None = None) -> None:

@@ -16,7 +16,7 @@ class UCBVIRefined:
     for Q is ours: the bonus covers the error of every action alike, not only the optimal one's.
     """
 
-    claims = ("optimism", "q-monotone", "greedy")
+    claims = ("optimism", "q-monotone", "converges", "greedy")
     assumes = ("stationary", "known-rewards")
 
     def __init__(self, problem: Problem, *, iota: float | None = None) -> None:
