@@ -34,7 +34,11 @@ KINDS = {
     "medium horizon": [Coin(horizon=H, confidence=MODERATE) for H in (4, 7)],
     "long horizon": [Coin(horizon=11, confidence=MODERATE)],
     "longest horizon": [Coin(horizon=16, confidence=MODERATE)],
-    "many visits": [Coin(depth=0.8), Coin(depth=0.5), Coin(horizon=10, depth=0.7)],
+    "many visits": [
+        *(Coin(depth=depth) for depth in (0.8, 0.5)),
+        Coin(horizon=6, depth=0.85, longest=1e12),
+        Coin(horizon=10, depth=0.7),
+    ],
     "few visits": [Coin(confidence=MILD), Coin(horizon=5, step=1, confidence=MILD, rare="avoided")],
     "large bonus": [Coin(depth=1, confidence=MILD)],
     "jackpot missed": [Coin(rare="avoided", depth=0.1), Coin(horizon=4, rare="avoided", depth=0.4)],
@@ -45,7 +49,7 @@ KINDS = {
         Coin(horizon=10, step=8, depth=0.1),
     ],
 }
-MAX_TRIES = (MAX_RETRIES + 1) * (sum(map(len, KINDS.values())) + MAX_MUTATIONS)
+MAX_TRIES = (MAX_RETRIES + 1) * (sum(map(len, KINDS.values())) + 6 + MAX_MUTATIONS)
 
 
 @dataclass(frozen=True)
@@ -70,9 +74,13 @@ class Adversary:
     def open(self) -> bool:
         return self.claim in self.trials.open_claims()
 
+    @property
+    def _timings(self) -> list[float | None]:
+        return [1.0, 0.0] if self.schedule.updates(2, 1000) is None else [None, 0.0, 1.0]
+
     def find_timing(self) -> None:
         """Which tosses the agent's estimate rests on: its last stage, the latest, or all."""
-        timings = [1.0, 0.0] if self.schedule.updates(2, 1000) is None else [None, 0.0, 1.0]
+        timings = self._timings
         for depth in 0.0, 0.7:
             coins = [self._adapted(Coin(depth=depth), recency) for recency in timings]
             scores = [self._rehearse("short horizon", coin) for coin in coins]
@@ -89,7 +97,13 @@ class Adversary:
                     self._rehearse(kind, self._adapted(coin, self._recency))
         for coin in earlier:
             self._rehearse("earlier", coin)
-        limit = self._spent + TUNING * self.work
+        # Which tosses matter may change with the regime, as when another rule takes over.
+        for scored in self._ranked()[:2]:
+            for recency in self._timings:
+                if self._spent < self.work:
+                    self._rehearse(scored.kind, replace(scored.coin, recency=recency))
+        # On `leap` a rehearsal is as long as a proof, so the work is better spent on tuning.
+        limit = self._spent + TUNING * self.work * (6 if self.trials.engine == "leap" else 1)
         for _ in range(MAX_MUTATIONS):
             if self._spent < limit and (best := self._ranked()[:3]) and self.open():
                 parent = best[int(len(best) * self.trials.seeds.random() ** 2)]

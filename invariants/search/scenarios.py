@@ -158,7 +158,8 @@ class Lanes:
     #: Whether every episode starts in state 0 and moves to the last state, in place of a start
     #: anywhere. That spends all visits on one lane, as a long horizon needs.
     single: bool = False
-    #: Whether the states are numbered backwards at every other step, unless the agent assumes not.
+    #: Whether the states are numbered backwards at every other step. If the MDP has to be
+    #: stationary, every step crosses over to the other half in place of that.
     alternating: bool = False
 
     def mdp(self, assumes: Assumptions) -> MDP:
@@ -177,7 +178,9 @@ class Lanes:
             successor[0] = S - 1
             return MDP(np.eye(S)[successor], rewards, horizon=self.horizon)
         transitions = np.eye(S)[successor]
-        if self.alternating and STATIONARY not in assumes:
+        if self.alternating and STATIONARY in assumes:
+            transitions = transitions[..., ::-1]
+        elif self.alternating:
             odd = np.arange(self.horizon) % 2
             transitions = np.array([transitions[..., ::-1], transitions[::-1]])[odd]
             rewards = np.array([rewards, rewards[::-1]])[odd]

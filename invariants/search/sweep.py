@@ -27,8 +27,8 @@ class Sweep:
         """Short horizons, where Q moves soonest."""
         more = 1 + self.growth + (self.trials.engine == "step")
         self._play(Lanes(12 * more, 4 + 2 * more, 1, self._layout()), 0.1)
-        # For an agent that mixes up its steps.
-        self._play(Lanes(2, self._actions, 2, alternating=True), max(0.03, 2e4 / self.work))
+        # For an agent that mixes up its steps, or a state with its successor.
+        self._play(Lanes(2, self._actions, 2, alternating=True), max(0.07, 2e4 / self.work))
         # More actions than states, and a first step that is learnt while the second still explores.
         self._play(Lanes(4, 6 * (1 + self.growth), 2, self._layout()), 0.06)
         two_steps = Lanes(12 * more, self._actions, 2, self._layout())
