@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from invariants.claims import Claim, Converges
 from invariants.claims.bounds import ConfidenceBound
 from invariants.claims.evidence import Evidence
@@ -13,7 +15,7 @@ from invariants.search.trials import Trials
 from ucbadv.engines.frames import Frames
 from ucbadv.mdp import MDP
 
-MAX_TRIES = 32
+MAX_TRIES = 34
 TALLEST = 16
 
 
@@ -43,16 +45,20 @@ class Sweep:
     def tall(self) -> None:
         """The longest horizon at which a lost reward would show, and the longest of all."""
         tallest, share = TALLEST * (1 + self.growth), 0.6
-        horizon = tallest
+        horizon = longer = tallest
         if self.trials.engine != "leap":
             # Bonuses grow with H, so that the steps until Q moves grow about as H^4.
-            horizon = int(3 * (share * self.work / (1.2 * self._work_until_q_moves())) ** 0.25)
-            horizon = min(max(horizon, 3), tallest)
+            horizon, longer = (
+                int(np.clip(3 * (part * self.work / (1.2 * work)) ** 0.25, 3, tallest))
+                for part, work in zip((share, share / 2), self._work_until_q_moves(), strict=True)
+            )
         if horizon < tallest:
             self._play(self._single(tallest), 0.08)
         if horizon > 10:
             self._play(self._single(horizon // 2), 0.1)
         self._play(self._single(horizon), share)
+        if longer > horizon:  # a slip at the last steps shows long before the first step has learnt
+            self._play(self._single(longer), share / 2)
 
     def convergence(self) -> None:
         """One barren state, where V - V* is nothing but the bonuses."""
@@ -107,15 +113,22 @@ class Sweep:
         episodes = self.schedule.episodes(mdp, work, claims, longest=1e13)
         return Case(mdp, episodes, delta, engine=trials.engine)
 
-    def _work_until_q_moves(self) -> float:
+    def _work_until_q_moves(self) -> list[float]:
+        """At H = 3, until a lost reward would show at the first step, and at the last."""
+        return [
+            self._work_until_q_is_below(self._single(3), 0, 2.9),
+            self._work_until_q_is_below(Lanes(1, self._actions, 3), 2, 0.9),
+        ]
+
+    def _work_until_q_is_below(self, lanes: Lanes, step: int, level: float) -> float:
         if not self.trials.open_claims():
             return math.inf
         work = 0.1 * self.work
-        case = self._case(self._single(3), work, ())
+        case = self._case(lanes, work, ())
         first: list[int] = []
 
         def note(frames: Frames) -> bool:
-            below = frames.now("q")[:, 0, 0].max(axis=1) < 2.9  # from its cap of 3
+            below = frames.now("q")[:, step, 0].max(axis=1) < level
             first.extend(frames.now("episode")[below][:1].tolist())
             return bool(first)
 

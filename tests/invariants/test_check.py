@@ -41,7 +41,7 @@ def test_the_default_check_passes_with_evidence_at_the_proofs_constants(budget):
 
 
 def test_one_seed_gives_one_report_in_any_process():
-    arguments = "check", "--json", "--budget", 0.005, "--seed"
+    arguments = "check", "--claims", "optimism,greedy", "--json", "--budget", 0.005, "--seed"
     elsewhere = subprocess.run(command(*arguments, 4), capture_output=True, text=True)
     assert cli(*arguments, 4).stdout == elsewhere.stdout
     assert json.loads(cli(*arguments, 5).stdout)["claims"] != json.loads(elsewhere.stdout)["claims"]

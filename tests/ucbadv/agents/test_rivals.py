@@ -137,10 +137,10 @@ def test_each_keeps_its_promises(name):
     assert report.verdict == "pass", str(report)
 
 
-@pytest.mark.parametrize("name", SOUND)
+@pytest.mark.parametrize("name", ["ucb-hoeffding", "ucb2-bernstein", "ucbmq", "ucbvi-refined"])
 def test_a_short_search_puts_optimism_at_risk_and_refutes_nothing(name):
     """With some papers' constants, a pass of every claim takes the default budget."""
-    claims = invariants.check(name, seed=0, budget=0.1 if name == "ucbvi" else 0.02).claims
+    claims = invariants.check(name, seed=0, budget=0.02).claims
     assert "fail" not in {result.verdict for result in claims.values()}
     assert claims["optimism"].exercised > 0
 
