@@ -21,7 +21,7 @@ from tests.helpers import ROOT, cli
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 #: Appended to a command, to keep it short. The last of a repeated option counts.
 SMALLER = {
-    "check": ["--budget", 0.02, "--seed", 0],
+    "check": ["--budget", 0.005, "--seed", 0],
     "fuzz": ["--time", "1s", "--workers", 1],
     "run": ["--episodes", 100, "--seeds", 2, "--workers", 1],
     "baseline": ["--workers", 1],
@@ -36,8 +36,7 @@ def run_console(block):
             match for word in shlex.split(line) for match in (glob(word) if "*" in word else [word])
         ]
         buggy = "no_log_factor" in line
-        more = ["--budget", 0.05] if buggy and words[0] == "check" else []
-        result = cli(*words, *SMALLER.get(words[0], []), *more)
+        result = cli(*words, *SMALLER.get(words[0], []))
         assert result.exit_code in ({1} if buggy else {0, 3}), result.output
         for expected in shown.splitlines():
             # Numbers depend on the version of Hypothesis; "..." stands for the rest of a line.

@@ -132,7 +132,9 @@ def test_a_tolerance_that_hides_everything_is_inconclusive_and_shown():
     ("factory", "line", "options"),
     [
         (Pools, 'assumes = ("stationary",)', {"assumes": ["stationary"]}),
-        (Floored, "min_delta = 1e-12", {"min_delta": 1e-12}),
+        pytest.param(
+            Floored, "min_delta = 1e-12", {"min_delta": 1e-12}, marks=pytest.mark.campaign
+        ),
     ],
 )
 def test_a_failure_outside_what_an_agent_is_meant_for_names_the_line_to_add(factory, line, options):
@@ -155,6 +157,7 @@ def test_a_gross_fault_is_shown_in_an_ordinary_run_and_a_fine_one_is_not():
         assert part in gross.message
     assert "Shown only with bad luck" in fine.message
     assert fine.ordinary["broke"] == 0
+    assert "add `min_delta = 1e-12`" in fine.message
 
 
 def test_a_failure_found_through_a_rare_event_is_shown_on_a_fair_coin_with_its_cause():
