@@ -146,12 +146,12 @@ def is_ours(error: BaseException) -> bool:
     )
     if (in_kernel or isinstance(error, InputError)) and not users_line(error):
         return True
-    handlers = _hosts_handlers()
+    handlers = hosts_handlers()
     in_handler = any(frame.f_code in handlers for frame in frames)
     return in_handler or isinstance(error, MemoryError | Disagreement)
 
 
-def _hosts_handlers() -> list[object]:
+def hosts_handlers() -> list[object]:
     """The code of the signal handlers, which Python runs in the midst of whatever else it does."""
     handlers = [signal.getsignal(number) for number in signal.valid_signals()]
     functions = [getattr(each, "func", each) for each in handlers if each is not _on_signal]

@@ -6,10 +6,8 @@ and reports it with its case.
 
 import math
 import statistics
-import sys
 from collections import Counter
 from collections.abc import Callable
-from types import FrameType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +17,7 @@ from invariants.target.agent_warnings import collecting_warnings
 from invariants.target.contract import precision, tables_to_watch
 from invariants.target.diagnosis import Broken, agents_turn
 from invariants.target.generators import own_generators
+from invariants.target.line_count import lines_run_by
 from invariants.target.subject import Subject
 from ucbadv import mdps
 from ucbadv.engines.agent_state import parts
@@ -31,7 +30,6 @@ from ucbadv.problem import Problem
 Answer = TypeVar("Answer")
 #: Tried in turn until the agent's arithmetic can represent one.
 TINY_DELTAS = (1e-280, 1e-230, 1e-180, 1e-130, 1e-80, 1e-50, 1e-25, 1e-14)
-_NOT_THE_AGENTS = ("ucbadv.engines", "invariants", "numpy", "numba", "scipy", "importlib")
 
 
 def ask(
@@ -91,7 +89,8 @@ def lines_per_step(subject: Subject, shape: tuple[int, ...]) -> float:
     def count(agent: Any) -> float:
         engine = _engine(agent, mdp)
         _play(engine, min(2 * mdp.n_states * mdp.n_actions, 64))  # a planner skips untried pairs
-        return statistics.median(_lines_in_an_episode(engine) for _ in range(3)) / mdp.horizon
+        episodes = [lines_run_by(lambda: _play(engine, 1)) for _ in range(3)]
+        return statistics.median(episodes) / mdp.horizon
 
     return ask(subject, count, 0.0, mdp)
 
@@ -103,28 +102,6 @@ def largest_array(subject: Subject, shape: tuple[int, ...]) -> int:
         return max((x.size for x in parts(agent) if isinstance(x, np.ndarray)), default=0)
 
     return ask(subject, size, 0, _dense(subject, shape))
-
-
-def _lines_in_an_episode(engine: Engine) -> int:
-    lines = 0
-
-    def on_line(frame: FrameType, event: str, argument: object) -> Any:
-        nonlocal lines
-        lines += event == "line"
-        return on_line
-
-    def on_call(frame: FrameType, event: str, argument: object) -> Any:
-        module = str(frame.f_globals.get("__name__"))
-        library = module.partition(".")[0] in sys.stdlib_module_names
-        return None if library or module.startswith(_NOT_THE_AGENTS) else on_line
-
-    hosts = sys.gettrace()
-    sys.settrace(on_call)
-    try:
-        _play(engine, 1)
-    finally:
-        sys.settrace(hosts)
-    return lines
 
 
 def _engine(agent: Any, mdp: MDP) -> Engine:
