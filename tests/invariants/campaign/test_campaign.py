@@ -4,11 +4,13 @@ import signal
 import subprocess
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from distributed import LocalCluster
 
 import invariants
+from invariants.campaign import rounds
 from invariants.commands.check import seconds_in
 from invariants.findings import counterexample
 from tests.helpers import cli, command
@@ -40,12 +42,34 @@ def agent(trouble="pass"):
     return "fuzzed.py:Agent"
 
 
-def fuzz(*arguments):
-    done = subprocess.run(
-        command("fuzz", *arguments, "--json", "--seed", 0), capture_output=True, text=True
-    )
-    assert "Traceback" not in done.stderr
-    return done.returncode, json.loads(done.stdout)
+@pytest.fixture
+def fuzz(monkeypatch):
+    """The command, with a clock of its own: what gets done in real seconds depends on the machine.
+
+    Time is up once a round has begun that leaves out a broken claim, and so searches the others.
+    """
+    begun = []
+    next_task = rounds.Campaign._next_task
+
+    def noting(campaign, seconds_left):
+        begun.append(next_task(campaign, seconds_left))
+        return begun[-1]
+
+    def clock():
+        return 600 * any(isinstance(task, rounds.Round) and task.skip for task in begun)
+
+    monkeypatch.setattr(rounds.Campaign, "_next_task", noting)
+    monkeypatch.setattr(rounds, "time", SimpleNamespace(monotonic=clock))
+
+    def run(*arguments):
+        begun.clear()
+        return cli("fuzz", *arguments, "--time", "600s", "--json", "--seed", 0)
+
+    return run
+
+
+def outcome(result):
+    return result.exit_code, json.loads(result.stdout)
 
 
 def assert_one_minimal_counterexample(report):
@@ -55,16 +79,16 @@ def assert_one_minimal_counterexample(report):
     assert "'fuzzed.py:Agent'" in report["claims"]["q-monotone"]["message"]
 
 
-def test_a_campaign_keeps_the_smallest_counterexample_and_outlives_a_worker():
+def test_a_campaign_keeps_the_smallest_counterexample_and_outlives_a_worker(fuzz):
     target = agent("if not os.path.exists('died'): open('died', 'w').close(); os._exit(1)")
-    code, report = fuzz(target, "--time", "12s", "--workers", 2)
+    code, report = outcome(fuzz(target, "--workers", 2))
     assert (code, report["claims"]["greedy"]["verdict"]) == (1, "pass")
     assert report["notes"] == ["A worker died, and its task was started again."]
     assert_one_minimal_counterexample(report)
 
 
-def test_an_agent_that_kills_every_worker_is_inconclusive():
-    code, report = fuzz(agent("os._exit(1)"), "--time", "5m", "--workers", 1)
+def test_an_agent_that_kills_every_worker_is_inconclusive(fuzz):
+    code, report = outcome(fuzz(agent("os._exit(1)"), "--workers", 1))
     assert code == 3
     assert "killed its worker twice" in report["claims"]["greedy"]["message"]
 
@@ -92,18 +116,18 @@ def test_ctrl_c_loses_no_finding():
     ).fails
 
 
-def test_a_dask_cluster_gets_the_agents_files(tmp_path, monkeypatch):
+def test_a_dask_cluster_gets_the_agents_files(tmp_path, monkeypatch, fuzz):
     for folder in "cluster", "user":
         (tmp_path / folder).mkdir()
     monkeypatch.chdir(tmp_path / "cluster")
     loopback = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
     with LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster:
         monkeypatch.chdir(tmp_path / "user")
-        on_cluster = "--time", "6s", "--scheduler", cluster.scheduler_address
+        on_cluster = "--scheduler", cluster.scheduler_address
         Path("lazy.py").write_text("assert 'ucbadv-agent-' in __file__")  # not the user's own file
-        code, report = fuzz(agent("import lazy"), *on_cluster)
+        code, report = outcome(fuzz(agent("import lazy"), *on_cluster))
         Path("prior.txt").touch()
-        unread = cli("fuzz", agent("open('prior.txt').close()"), *on_cluster)
+        unread = fuzz(agent("open('prior.txt').close()"), *on_cluster)
     assert (code, "interface" in report["claims"]) == (1, False)
     assert_one_minimal_counterexample(report)
     assert unread.exit_code == 2
