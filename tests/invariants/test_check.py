@@ -44,13 +44,14 @@ def test_the_default_check_passes_with_evidence_at_the_proofs_constants(budget):
 def test_one_seed_gives_one_report_in_any_process():
     arguments = "check", "--claims", "optimism,greedy", "--json", "--budget", 0.005, "--seed"
     elsewhere = subprocess.run(command(*arguments, 4), capture_output=True, text=True)
+    assert json.loads(cli(*arguments, 5).stdout)["claims"] != json.loads(elsewhere.stdout)["claims"]
+    # Hypothesis has now left a callback with the garbage collector. Make it run in every episode.
     usual = gc.get_threshold()
-    gc.set_threshold(10)  # this process then runs Hypothesis's callback within every episode
+    gc.set_threshold(10)
     try:
         assert cli(*arguments, 4).stdout == elsewhere.stdout
     finally:
         gc.set_threshold(*usual)
-    assert json.loads(cli(*arguments, 5).stdout)["claims"] != json.loads(elsewhere.stdout)["claims"]
 
 
 def test_an_agent_that_never_changes_q_is_inconclusive():
