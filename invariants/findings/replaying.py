@@ -11,7 +11,7 @@ from invariants.claims.evidence import INTERFACE
 from invariants.findings import counterexample
 from invariants.findings.excerpts import History, Update, update_lines
 from invariants.findings.terminal import escaped
-from invariants.search.determinism import play_twice
+from invariants.search.determinism import play_until_they_differ
 from invariants.search.e_values import log_e_value
 from invariants.search.failure import Counterexample
 from invariants.search.play import Outcome, play_faithfully
@@ -119,7 +119,7 @@ def rerun(
 ) -> Outcome:
     case, script, paired = saved.case, saved.transitions, saved.case.mode == "against"
     if case.mode == "twice":
-        return play_twice(subject, case)
+        return play_until_they_differ(subject, case)
     can_run = can_leap if case.engine == "leap" else lambda agent: not why_not_step(agent)
     if case.engine != "python" and not probing.ask(
         subject, can_run, False, case.mdp, paired=paired

@@ -10,6 +10,9 @@ from invariants.target.subject import Subject
 from ucbadv.engines.frames import Frames
 
 UNREPEATABLE = "unrepeatable"
+#: Two short runs of a random agent can agree by chance. If they do so half the time, this many
+#: pairs all agree once in 10^9. Long runs seldom agree, so the work may be limited.
+PAIRS, PAIRS_WORK = 30, 1e6
 
 
 def play_twice(subject: Subject, case: Case, max_work: float = float("inf")) -> Outcome:
@@ -33,6 +36,17 @@ def play_twice(subject: Subject, case: Case, max_work: float = float("inf")) -> 
     outcome = Outcome(violations=second.violations, work=first.work + 2 * second.work)
     if (first.transcript, first_tables) != (second.transcript, second_tables):
         outcome.violations[INTERFACE] = unrepeatable(case)
+    return outcome
+
+
+def play_until_they_differ(subject: Subject, case: Case) -> Outcome:
+    """`play_twice`, again and again. It is for replays, which no seed can make exact here."""
+    work = 0.0
+    for _ in range(PAIRS):
+        outcome = play_twice(subject, case)
+        work += outcome.work
+        if outcome.violations or work > PAIRS_WORK:
+            break
     return outcome
 
 
