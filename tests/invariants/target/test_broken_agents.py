@@ -10,6 +10,7 @@ import pytest
 
 import invariants
 from tests.helpers import cli, command
+from ucbadv import MDP
 from ucbadv.engines import blocks
 
 TEMPLATE = """\
@@ -136,8 +137,9 @@ def test_a_hang_is_caught_outside_the_main_thread_too():
 def test_changes_are_seen_in_any_kind_of_table(table):
     write = "self.q[0, 0, 0] = -1" if "memory" in table else "self.q[0][0][0] = -1"
     target = agent(init=f"self.q = {table}", observe=f"if self.n == 50: {write}")
-    result = invariants.check(target, claims="optimism", seed=0, budget=0.01).claims["optimism"]
-    assert "In episode 50, at (h, s, a) = (0, 0, 0)" in result.message
+    bandit = MDP([[[1.0]]], [[0.5]], horizon=1)  # one step in each episode
+    report = invariants.check(target, claims="optimism", mdp=bandit, seed=0, budget=0.01)
+    assert "In episode 50, at (h, s, a) = (0, 0, 0)" in report.claims["optimism"].message
 
 
 def test_run_diagnoses_too():

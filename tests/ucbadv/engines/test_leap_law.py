@@ -174,7 +174,8 @@ def stepped():
 def smallest_p_value():
     """Kolmogorov-Smirnov on each visit count, each Q and the regret, Bonferroni-corrected."""
     leapt = statistics("leap", range(600))
-    return stats.ks_2samp(leapt, stepped(), method="asymp").pvalue.min() * leapt.shape[1]
+    columns = zip(leapt.T, stepped().T, strict=True)
+    return min(stats.ks_2samp(*pair, method="asymp").pvalue for pair in columns) * leapt.shape[1]
 
 
 def test_leap_and_python_cannot_be_told_apart():
