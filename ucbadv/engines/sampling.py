@@ -18,26 +18,64 @@ FEW = 16
 
 @kernel(_nrt=False)
 def binomial(rng: Generator, n: int, p: float) -> int:
-    """How many of n uniforms lie below p.
+    if n <= 0 or p <= 0:
+        return 0
+    if p >= 1:
+        return n
+    rarer = min(p, 1 - p)
+    drawn = _invert(rng, n, rarer) if n * rarer < FEW else _by_rejection(rng, n, rarer)
+    return drawn if p <= 0.5 else n - drawn
 
-    The i-th smallest is Beta(i, n + 1 - i), and those on either side of it are uniform again.
-    Taking i near np cuts the mean to its square root each round.
+
+@kernel(_nrt=False)
+def _by_rejection(rng: Generator, n: int, p: float) -> int:
+    """Hormann's transformed rejection (BTRS, 1993), for p <= 1/2 and np >= 10.
+
+    Outcomes are measured from the mode, which leaves a float enough digits for their fraction.
     """
-    total, sign = 0, 1
-    while n > 0 and p > 0:
-        if p > 0.5:  # count those above p instead
-            total, sign, p = total + sign * n, -sign, 1 - p
-        elif n * p < FEW:
-            return total + sign * _invert(rng, n, p)
-        else:
-            i = int(n * p)
-            below = rng.standard_gamma(float(i))
-            pivot = below / (below + rng.standard_gamma(float(n + 1 - i)))
-            if pivot <= p:
-                total, n, p = total + sign * i, n - i, (p - pivot) / (1 - pivot)
-            else:
-                n, p = i - 1, p / pivot
-    return total
+    mode, (a, b, height, sure) = int((n + 1) * p), hat(n, p)
+    centre = n * p - mode + 0.5
+    while True:
+        u, v = rng.random() - 0.5, rng.random()
+        edge = 0.5 - abs(u)
+        offset = np.floor((2 * a / edge + b) * u + centre)
+        if not -mode <= offset <= n - mode:
+            continue
+        if edge >= 0.07 and v <= sure:
+            return mode + int(offset)
+        if math.log(v * height / (a / edge**2 + b)) <= log_mass_ratio(n, p, mode, offset):
+            return mode + int(offset)
+
+
+@kernel(_nrt=False, forceinline=True)
+def hat(n: int, p: float) -> tuple[float, float, float, float]:
+    """Hormann's a, b, alpha and v_r: the proposal's shape, its height, and a sure acceptance."""
+    deviation = math.sqrt(n * p * (1 - p))
+    b = 1.15 + 2.53 * deviation
+    return -0.0873 + 0.0248 * b + 0.01 * p, b, (2.83 + 5.1 / b) * deviation, 0.92 - 4.2 / b
+
+
+@kernel(_nrt=False)
+def log_mass_ratio(n: int, p: float, k: int, offset: float) -> float:
+    """ln(P(k + offset) / P(k)). As a difference of log factorials it would keep no digit."""
+    successes, failures = k + 1.0, n - k + 1.0
+    slope = math.log(p * failures / ((1 - p) * successes))
+    return offset * slope - _curvature(successes, offset) - _curvature(failures, -offset)
+
+
+@kernel(_nrt=False, forceinline=True)
+def _curvature(x: float, d: float) -> float:
+    """ln Gamma(x + d) - ln Gamma(x) - d ln x."""
+    return (x + d - 0.5) * math.log1p(d / x) - d + _stirling_error(x + d) - _stirling_error(x)
+
+
+@kernel(_nrt=False, forceinline=True)
+def _stirling_error(x: float) -> float:
+    """What Stirling's formula leaves of ln Gamma(x). From 16 on, the next term is below 3e-12."""
+    if x < 16:
+        return math.lgamma(x) - (x - 0.5) * math.log(x) + x - 0.5 * math.log(2 * math.pi)
+    y = 1 / x
+    return y * (1 / 12 - y * y * (1 / 360 - y * y / 1260))
 
 
 @kernel(_nrt=False)
@@ -86,12 +124,16 @@ def hypergeometric(rng: Generator, good: int, bad: int, sample: int) -> int:
 
 @kernel(_nrt=False)
 def multinomial(rng: Generator, n: int, probabilities: Floats, out: Ints) -> None:
-    # The mass still to be served is summed, never found by subtraction, so that a probability
-    # of 10^-14 keeps its digits. For the same reason the smaller side is the one drawn.
+    # The mass still to be served is summed afresh whenever subtraction has halved it, so that a
+    # probability of 10^-14 keeps its digits. For the same reason the smaller side is the one drawn.
+    rest = summed = np.sum(probabilities)
     for j in range(len(probabilities)):
         if n == 0:
             return
-        here, rest = probabilities[j], np.sum(probabilities[j + 1 :])
+        here = probabilities[j]
+        rest -= here
+        if rest < summed / 2:
+            rest = summed = np.sum(probabilities[j + 1 :])
         drawn = binomial(rng, n, min(here, rest) / (here + rest))
         out[j] = drawn if here <= rest else n - drawn
         n -= out[j]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ucbadv.engines.sampling import binomial, hypergeometric, multinomial
+from ucbadv.engines.sampling import binomial, hat, hypergeometric, log_mass_ratio, multinomial
 
 LEVEL, DRAWS = 1e-6, 200_000
 
@@ -53,6 +53,31 @@ def binomial_law(n, p):
 )
 def test_binomial(n, p):
     assert p_value(many(binomial, np.random.default_rng(0), (n, p)), binomial_law(n, p)) > LEVEL
+
+
+@pytest.mark.parametrize("p", [0.5, 0.31, 0.05, 1e-4, 1e-12])
+@pytest.mark.parametrize("mean", [16, 16.9, 23.5, 100, 1000.3])
+def test_the_proposal_covers_the_law_and_the_sure_acceptance_lies_under_it(mean, p):
+    """With these two, rejection is exact. Sampling could not show an error of 10^-4."""
+    n = int(np.ceil(mean / p))
+    a, b, height, sure = hat(n, p)
+    u = np.linspace(-0.5, 0.5, 20_001)[1:-1]
+    edge = 0.5 - abs(u)
+    k, law = np.floor((2 * a / edge + b) * u + n * p + 0.5), stats.binom(n, p)
+    acceptance = law.pmf(k) / law.pmf(int((n + 1) * p)) * (a / edge**2 + b) / height
+    assert acceptance.max() <= 1
+    assert acceptance[edge >= 0.07].min() >= sure
+
+
+@pytest.mark.parametrize(("n", "p"), [(40, 0.45), (10**6, 0.003), (10**15, 2e-14), (10**15, 0.3)])
+@pytest.mark.parametrize("deviations", [-4, -0.5, 0, 1, 6])
+def test_the_ratio_of_masses_keeps_its_digits(n, p, deviations):
+    mode, offset = int((n + 1) * p), int(deviations * np.sqrt(n * p * (1 - p)))
+    with mpmath.workdps(50):
+        exact = float(binomial_law(n, p)(mode + offset) - binomial_law(n, p)(mode))
+    # Three terms as large as the offset, each of a few roundings; four cut series of 3e-12 each.
+    tolerance = 16 * np.finfo(float).eps * abs(offset) + 4 * 3e-12
+    assert log_mass_ratio(n, p, mode, float(offset)) == pytest.approx(exact, abs=tolerance, rel=0)
 
 
 def test_that_test_sees_a_one_percent_error_in_p():
