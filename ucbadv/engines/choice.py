@@ -118,7 +118,7 @@ def _cost(engine: str, mdp: MDP) -> float:
     """Rough microseconds for one episode, or on `leap` for one leap, fitted to the benchmarks."""
     H, S, A = mdp.rewards.shape
     if engine == "leap":
-        return 60 + H * (20 + 0.2 * S * S + 0.15 * S * A)
+        return 60 + H * (20 + 0.1 * S * S + 0.15 * S * A)
     return H * (0.03 + 0.001 * S if engine == "step" else 5)
 
 

@@ -45,7 +45,7 @@ class Disagreement(InputError):
     @classmethod
     def at(cls, episode: int, difference: str) -> "Disagreement":
         return cls(
-            f"In episode {episode:,}, the step engine parted from the agent's plain methods: "
+            f"In episode {episode:,}, compiled code parted from the agent's plain methods: "
             f"{difference}. The python engine runs it as it is."
         )
 

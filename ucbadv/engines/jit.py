@@ -1,4 +1,4 @@
-"""Compiling our kernels with numba, and keeping them on disk."""
+"""Compiling our kernels with numba, keeping them on disk, and calling an agent from them."""
 
 import hashlib
 import types
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import intrinsic
 
 #: numba notices edits to a function's own file only, so this stands for all that it may include.
 _SOURCES = hashlib.sha256(
@@ -35,3 +36,20 @@ def kernel(**options: Any) -> Callable[[Any], Any]:
         return cached_on_disk(copy, error_model="numpy", **options)
 
     return decorate
+
+
+@intrinsic
+def call_at(typing: Any, address: Any, arguments: Any) -> Any:
+    """Call a function that numba compiled, by its address. If it raises, the result is -1."""
+    whole = numba.types.int64
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        convention, kinds = context.call_conv, tuple(arguments)
+        pointer = convention.get_function_type(whole, kinds).as_pointer()
+        given = [builder.extract_value(values[1], i) for i in range(len(kinds))]
+        status, result = convention.call_function(
+            builder, builder.inttoptr(values[0], pointer), whole, kinds, given
+        )
+        return builder.select(status.is_error, context.get_constant(whole, -1), result)
+
+    return whole(address, arguments), generate

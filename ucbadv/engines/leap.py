@@ -13,13 +13,14 @@ import numpy as np
 from ucbadv.arrays import Floats, Ints
 from ucbadv.engines import blocks, wide_blocks
 from ucbadv.engines.base import Engine
+from ucbadv.engines.disagreement import Disagreement
 from ucbadv.engines.law import Law
-from ucbadv.engines.leap_calls import Calls, Plan, unsteady_act
-from ucbadv.engines.leap_loops import INT64_MAX
+from ucbadv.engines.leap_calls import INT64_MAX, Calls, Plan, unsteady_act
 from ucbadv.engines.leap_schedule import Trials
 from ucbadv.engines.leap_trial import Leap
 from ucbadv.engines.pair import members
 from ucbadv.engines.stretch import arrivals_of
+from ucbadv.errors import AgentError
 from ucbadv.mdp import MDP
 
 BATCH_LEAPS = 128
@@ -75,6 +76,8 @@ class LeapEngine(Engine):
         if self.transcript is not None:
             self.transcript.append({"counts": counts.tolist(), "path": path})
         self.episode += episodes - 1  # so that an exception below is dated right
+        if self.leaps.bit_count() == 1 or self.episode + 1 == end:
+            self._hold_compiled_code_to_plain(counts)
         if self.verify and self.leaps + 1 >= len(self.script):
             self._verify(Leap(counts, path, budget, self.visits, self.episode + 1), end)
         for member in self._members:
@@ -92,8 +95,17 @@ class LeapEngine(Engine):
 
     def _verify(self, leap: Leap, end: int) -> None:
         """The first leap seen is always tried: in a replay, the last, at which the run failed."""
-        for trials in self._trials:
-            self.verified_steps += trials.consider(leap, late=2 * self.episode > end)
+        try:
+            for trials in self._trials:
+                self.verified_steps += trials.consider(leap, late=2 * self.episode > end)
+        except AgentError:
+            self._hold_compiled_code_to_plain(leap.counts)  # the fault may be ours
+            raise
+
+    def _hold_compiled_code_to_plain(self, counts: Ints) -> None:
+        for member in self._members:
+            if difference := member.compiled_difference(self._plan, counts):
+                raise Disagreement.at(self.episode + 1, difference)
 
     def _explore(self, law: Law) -> None:
         """Ask for the action at each (h, s) that the actions before it can lead to."""

@@ -3,16 +3,19 @@
 import operator
 from collections import deque
 from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ucbadv.arrays import Ints
-from ucbadv.engines import leap_loops
-from ucbadv.engines.disagreement import Disagreement
-from ucbadv.engines.leap_loops import INT64_MAX
+from ucbadv.engines.compiler.sources import Declined
+from ucbadv.engines.disagreement import Disagreement, first_difference
+from ucbadv.engines.leap_loops import CompiledLoop
 from ucbadv.errors import AgentError
 from ucbadv.mdp import MDP
+
+INT64_MAX = 2**63 - 1
 
 
 class Plan(NamedTuple):
@@ -29,12 +32,8 @@ class Calls:
     def __init__(self, agent: Any, mdp: MDP) -> None:
         self.agent, self._mdp = agent, mdp
         self._sweeps, self._pending = 0, iter([0])
-        nothing = np.empty((0, 3), np.int64)
-        self._act = leap_loops.compiled(leap_loops.act, agent, nothing)
-        self._ask = leap_loops.compiled(leap_loops.visits_to_update, agent, nothing, nothing)
-        self._absorb = leap_loops.compiled(
-            leap_loops.observe_many, agent, np.empty((0, 5), np.int64), mdp.rewards
-        )
+        self._act, self._ask = CompiledLoop("act"), CompiledLoop("visits_to_update")
+        self._absorb = CompiledLoop("observe_many")
 
     def progress(self) -> object:
         """It changes with every call into the agent, and costs those calls nothing."""
@@ -59,15 +58,18 @@ class Calls:
         )
 
     def keeps_to(self, plan: Plan) -> bool:
-        if self._act:
-            return self._act(self.agent, plan.rows)
+        return self._act(self.agent, plan.rows) or self._keeps_to_plainly(plan)
+
+    def _keeps_to_plainly(self, plan: Plan) -> bool:
         h, s, a = plan.columns
         return a == [*map(self.agent.act, self._sweep(h), s)]
 
     def tighten(self, budget: Ints, plan: Plan) -> None:
         """Lower each budget to what `visits_to_update` answers."""
-        if self._ask and self._ask(self.agent, plan.rows, budget):
-            return
+        if not self._ask(self.agent, plan.rows, budget):
+            self._tighten_plainly(budget, plan)
+
+    def _tighten_plainly(self, budget: Ints, plan: Plan) -> None:
         h, s, a = plan.columns
         answers = [*map(self.agent.visits_to_update, self._sweep(h), s, a)]
         if set(map(type, answers)) != {int} or not 1 <= min(answers) <= max(answers) <= INT64_MAX:
@@ -76,9 +78,10 @@ class Calls:
 
     def observe_many(self, agent: Any, counts: Ints) -> None:
         """Hand over rows [h, s, a, next state, count]."""
-        if self._absorb:
-            self._absorb(agent, counts, self._mdp.rewards)
-            return
+        if not self._absorb(agent, counts, self._mdp.rewards):
+            self._observe_many_plainly(agent, counts)
+
+    def _observe_many_plainly(self, agent: Any, counts: Ints) -> None:
         h, s, a, next_state, count = counts.T.tolist()
         rewards = self._mdp.rewards[tuple(counts.T[:3])].tolist()
         deque(map(agent.observe_many, self._sweep(h), s, a, rewards, next_state, count), maxlen=0)
@@ -88,6 +91,34 @@ class Calls:
         s, a, next_state = path[2 * h : 2 * h + 3]
         self._sweeps += 1
         agent.observe(h, s, a, self._mdp.rewards.item(h, s, a), next_state)
+
+    def compiled_difference(self, plan: Plan, counts: Ints) -> str | None:
+        """How compiled code parts from the plain methods in this leap. It changes nothing."""
+        agent, rewards = self.agent, self._mdp.rewards
+        if self._act.in_use and self._act(agent, plan.rows) and not self._keeps_to_plainly(plan):
+            return "act chooses otherwise"
+        # Floats hold any count up to 2^53, which is more than a run has.
+        budgets = np.full((2, *rewards.shape[:2]), 2**53)
+        if self._ask.in_use and self._ask(agent, plan.rows, budgets[0]):
+            self._tighten_plainly(budgets[1], plan)
+            fast, plain = ({"visits_to_update": each} for each in budgets)
+            if difference := first_difference(fast, plain, self._mdp):
+                return difference
+        return self._difference_in_sums(counts) if self._absorb.in_use else None
+
+    def _difference_in_sums(self, counts: Ints) -> str | None:
+        agent, absorb = self.agent, self._absorb
+        with ExitStack() as undo:
+            try:
+                undo.callback((before := absorb.saved(agent)).restore)
+                if not absorb(agent, counts, self._mdp.rewards):
+                    return None
+                fast = dict(absorb.saved(agent).entries())
+                before.restore()
+                self._observe_many_plainly(agent, counts)
+                return first_difference(fast, dict(absorb.saved(agent).entries()), self._mdp)
+            except Declined as declined:  # as when plain Python takes a sum beyond 64 bits
+                return str(declined)
 
 
 def unsteady_act(h: int, s: int, episode: int) -> Disagreement:

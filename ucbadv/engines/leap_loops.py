@@ -1,115 +1,118 @@
-"""The three loops of a leap, compiled around a method that is still a built-in agent's own.
+"""Calling one of an agent's methods for all the rows of a leap, in compiled code.
 
-A leap calls `observe_many` up to H S^2 times, which in Python would cost ten times all the rest.
-A user's method is never compiled here: only our own are known to mean the same to numba.
+A leap calls `observe_many` up to H S^2 times, which in Python costs ten times all the rest. The
+compiler is that of `step`. Whatever it declines or gives up on is left to plain Python.
 """
 
-import hashlib
-import inspect
-from collections import namedtuple
+import math
 from collections.abc import Callable
-from functools import cache
-from operator import attrgetter
-from pathlib import Path
-from types import FunctionType
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core.errors import NumbaError
-from numba.extending import models, overload_method, register_model, typeof_impl
 
 from ucbadv.arrays import Floats, Ints
-from ucbadv.engines.agent_code import names_in
-from ucbadv.engines.jit import kernel
+from ucbadv.engines.compiler.build import compiled
+from ucbadv.engines.compiler.lookups import ArrayKind
+from ucbadv.engines.compiler.program import Program, program_for
+from ucbadv.engines.compiler.saved import Saved
+from ucbadv.engines.compiler.sources import Declined
+from ucbadv.engines.compiler.state import FUEL, Memory, address
+from ucbadv.engines.jit import call_at, kernel
+from ucbadv.engines.step_batch import limits
 
-INT64_MAX = 2**63 - 1
+#: The plain calls of a method in one run that come before loading it from disk, if it is built
+#: in, and before compiling it, if it is a user's. They are counted so that a seed gives one run.
+BEFORE_LOADING, BEFORE_COMPILING = 200, 20_000
 
 
-def act(agent: Any, entries: Ints) -> bool:
+@kernel(_nrt=False)
+def _act(code: int, memory: int, entries: Ints) -> bool:
     """Whether it still takes a at each row [h, s, a]."""
     same = True
     for h, s, a in entries:
-        same &= agent.act(h, s) == a
+        same &= call_at(code, (memory, h, s)) == a
     return same
 
 
-def visits_to_update(agent: Any, entries: Ints, budget: Ints) -> bool:
+@kernel(_nrt=False)
+def _visits_to_update(code: int, memory: int, entries: Ints, budget: Ints) -> bool:
     """Lower each budget to its answer. Returns whether all answers were legal."""
-    legal = True
     for h, s, a in entries:
-        answer = agent.visits_to_update(h, s, a)
-        legal &= answer >= 1
-        if answer < budget[h, s]:
-            budget[h, s] = answer
-    return legal
+        answer = call_at(code, (memory, h, s, a))
+        if answer < 1:
+            return False
+        budget[h, s] = min(budget[h, s], answer)
+    return True
 
 
-def observe_many(agent: Any, counts: Ints, rewards: Floats) -> None:
+@kernel(_nrt=False)
+def _observe_many(code: int, memory: int, counts: Ints, rewards: Floats) -> bool:
     for h, s, a, next_state, count in counts:
-        agent.observe_many(h, s, a, rewards[h, s, a], next_state, count)
+        if call_at(code, (memory, h, s, a, rewards[h, s, a], next_state, count)):
+            return False
+    return True
 
 
-def compiled(loop: Any, agent: Any, *example: Any) -> Callable[..., Any] | None:
-    """`loop` for this agent and its copies, or None if that would take in anything of a user's.
-
-    Compiled code sees a named tuple of the attributes that it uses, and shares their arrays.
-    `example` holds arguments with which the loop does nothing.
-    """
-    methods, fields, pending = {}, set(), [loop.__name__]
-    while pending:
-        name = pending.pop()
-        member = inspect.getattr_static(agent, name, None)
-        if isinstance(member, FunctionType) and member.__module__.startswith("ucbadv.agents."):
-            pending += [] if name in methods else names_in(member.__code__)
-            methods[name] = member
-        elif type(member) in (np.ndarray, int, float) or isinstance(member, np.number):
-            fields.add(name)
-        elif member is not None or name == loop.__name__:
-            return None
-    view, run = _specialised(loop, tuple(sorted(methods.items())), tuple(sorted(fields)))
-    read = attrgetter(*view._fields, "__class__")  # with one name it would return no tuple
-
-    def call(agent: Any, *arguments: Any) -> Any:
-        # Read afresh, since an attribute may have been rebound. The proof's n0 can outgrow
-        # 64 bits, but then no run reaches it.
-        values = [INT64_MAX if type(x) is int and x > INT64_MAX else x for x in read(agent)[:-1]]
-        return run(view(*values), *arguments)
-
-    try:
-        call(agent, *example)
-    except NumbaError:
-        return None
-    return call
+_LOOPS = {"act": _act, "visits_to_update": _visits_to_update, "observe_many": _observe_many}
 
 
-@cache
-def _specialised(
-    loop: Any, methods: tuple[tuple[str, Any], ...], fields: tuple[str, ...]
-) -> tuple[Any, Any]:
-    """A tuple class with these fields and methods, and `loop` as a kernel for it."""
-    functions = loop, *(body for _, body in methods)
-    sources = [(f.__qualname__, Path(f.__code__.co_filename).read_bytes()) for f in functions]
-    tag = hashlib.sha256(repr((sources, fields)).encode()).hexdigest()[:12]
-    view = namedtuple(f"View{tag}", fields, module=__name__)  # type: ignore[misc]
-    view_type = type(f"Type{tag}", (numba.types.NamedTuple,), {"__module__": __name__})
-    globals().update({view.__name__: view, view_type.__name__: view_type})  # for numba's cache
-    register_model(view_type)(models.TupleModel)
-    typeof_impl.register(view)(lambda value, _: view_type(tuple(map(numba.typeof, value)), view))
-    # Without reference counting (_nrt), which would cost more than the methods themselves.
-    options = {"_nrt": False, "boundscheck": True}
-    for name, body in methods:
-        teach = overload_method(
-            view_type, name, strict=False, jit_options=options | {"forceinline": True}
-        )
-        teach(_returning(body))
-    renamed = FunctionType(loop.__code__, loop.__globals__, f"{loop.__name__}_{tag}")
-    return view, kernel(**options)(renamed)
+class CompiledLoop:
+    """The loop over one method, for an agent and its copies."""
+
+    def __init__(self, method: str) -> None:
+        self._method, self._loop = method, _LOOPS[method]
+        self._calls, self._due = 0, float(BEFORE_LOADING)
+        self._is_loaded: Callable[[object], bool] = _never
+
+    @property
+    def in_use(self) -> bool:
+        return self._calls >= self._due
+
+    def __call__(self, agent: Any, rows: Ints, *tables: np.ndarray) -> bool:
+        """Whether the loop went through. If not, the agent is as it was."""
+        self._calls += len(rows)
+        if not self.in_use or not (self._is_loaded(agent) or self._load(agent)):
+            return False
+        before = Saved(self._program, self._values) if self._program.first_writes else None
+        self._memory.words[FUEL] = self._fuel
+        done = self._loop(*self._addresses, rows, *tables)
+        if self._assigns:
+            self._memory.write_back(self._values)
+            self._is_loaded = _never  # an attribute may be put back without the memory's knowing
+        if before and not done:
+            before.restore()
+        return bool(done)
+
+    def saved(self, agent: Any) -> Saved:
+        """A copy of all that the method can change."""
+        return Saved(*program_for(agent, (), (self._method,)))
+
+    def _load(self, agent: Any) -> bool:
+        try:
+            program, values = program_for(agent, (), (self._method,))
+            if not program.built_in:
+                self._due = BEFORE_COMPILING
+            if _has_narrow_numbers(program):
+                self._due = math.inf
+            if not self.in_use:
+                return False
+            code = compiled(program)
+        except Declined:
+            self._due = math.inf
+            return False
+        self._program, self._values, self._fuel = program, values, limits(code, values)[0]
+        self._memory = Memory(code.fields, [values[field.place or 0] for field in code.fields], [])
+        self._addresses = code.addresses[self._method], address(self._memory.words)
+        self._assigns = any(field.home for field in code.fields)
+        self._is_loaded = program.lookups.finding(values)
+        return True
 
 
-def _returning(body: Any) -> Any:
-    def implementation(*arguments: Any) -> Any:
-        return body
+def _never(agent: object) -> bool:
+    return False
 
-    implementation.__signature__ = inspect.signature(body)  # type: ignore[attr-defined]
-    return implementation
+
+def _has_narrow_numbers(program: Program) -> bool:
+    """A leap's counts overflow or round those, and compiled code would do so otherwise."""
+    dtypes = (kind.dtype for kind, _, _ in program.fields if isinstance(kind, ArrayKind))
+    return any(dtype.itemsize < 8 and dtype.kind != "b" for dtype in dtypes)

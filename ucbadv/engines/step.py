@@ -142,9 +142,11 @@ class StepEngine(PythonEngine):
         code = compiled(program)
         memory, arrays = step_batch.load(program, code, values, self._watch)
         orders = loop.Orders(
-            *code.addresses,
+            code.addresses["act"],
+            code.addresses["observe"],
+            code.addresses["show"],
             address(memory.words),
-            int(program.act_writes),
+            int(program.first_writes),
             *step_batch.limits(code, values),
             stop,
             self._wanted | wanted,

@@ -8,7 +8,7 @@ from numba.extending import intrinsic
 
 from ucbadv.arrays import Floats, Ints
 from ucbadv.engines.compiler.state import FUEL, LOG, LOG_ROOM, LOGGED, WORD
-from ucbadv.engines.jit import kernel
+from ucbadv.engines.jit import call_at, kernel
 from ucbadv.engines.law import Law
 
 #: What a look at the tables can find, as bits: a change, an entry out of range, another policy.
@@ -65,22 +65,6 @@ class Stacks(NamedTuple):
     #: between unequal values that were found greedy so far in this batch.
     marks: Ints
     log_weight: Floats
-
-
-@intrinsic
-def _call(typing: Any, address: Any, arguments: Any) -> Any:
-    """Call a function that numba compiled. If it raises, the result is -1."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        convention, kinds = context.call_conv, tuple(arguments)
-        pointer = convention.get_function_type(types.int64, kinds).as_pointer()
-        given = [builder.extract_value(values[1], i) for i in range(len(kinds))]
-        status, result = convention.call_function(
-            builder, builder.inttoptr(values[0], pointer), types.int64, kinds, given
-        )
-        return builder.select(status.is_error, WORD(-1), result)
-
-    return types.int64(address, arguments), generate
 
 
 @intrinsic
@@ -193,11 +177,11 @@ def play_episodes(
         news = 0
         for h in range(H):
             uniform = rng.random()
-            a = np.uint64(_call(orders.act, (memory, h, np.int64(s))))
+            a = np.uint64(call_at(orders.act, (memory, h, np.int64(s))))
             if a >= A:
                 return GAVE_UP, episode, 0, 0
             if h == 0 and orders.act_writes:  # it may have planned
-                if orders.show and _call(orders.show, (memory,)) < 0:
+                if orders.show and call_at(orders.show, (memory,)) < 0:
                     return GAVE_UP, episode, 0, 0
                 if words[LOGGED]:
                     marks, ahead = (episode, skipped, choices), taken
@@ -214,7 +198,7 @@ def play_episodes(
             pair = s * A + a
             next_state = draw_successor(law, np.uint64(law.first_row[h]) + pair, uniform)
             reward = rewards[np.uint64(h) * reward_stride + pair]
-            if _call(orders.observe, (memory, h, np.int64(s), np.int64(a), reward, next_state)):
+            if call_at(orders.observe, (memory, h, np.int64(s), np.int64(a), reward, next_state)):
                 return GAVE_UP, episode, 0, 0
             counts.visits[place * A + a] += 1
             if counts.last_action[place] != np.int64(a):
@@ -227,7 +211,7 @@ def play_episodes(
             if h == law.tilted_step:
                 log_weight += law.log_ratio[s, a, np.uint64(next_state)]
             s = np.uint64(next_state)
-        if orders.show and _call(orders.show, (memory,)) < 0:
+        if orders.show and call_at(orders.show, (memory,)) < 0:
             return GAVE_UP, episode, 0, 0
         latest = _look(words, tables, counts, A) if words[LOGGED] else 0
         if (news | latest) and orders.stop_at_change:

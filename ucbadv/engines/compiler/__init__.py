@@ -1,4 +1,4 @@
-"""Compiling an agent's own `act` and `observe` with numba.
+"""Compiling an agent's own methods with numba, for `step` and for `leap`.
 
 numba takes functions of numbers and arrays, not objects. So the methods are first rewritten as such
 functions, which needs no numba:

@@ -24,6 +24,8 @@ from ucbadv.engines.jit import cached_on_disk
 SIGNATURES = {
     "act": "int64(int64, int64, int64)",
     "observe": "int64(int64, int64, int64, int64, float64, int64)",
+    "visits_to_update": "int64(int64, int64, int64, int64)",
+    "observe_many": "int64(int64, int64, int64, int64, float64, int64, int64)",
     "show": "int64(int64)",
 }
 _FILE = "<compiled agent>"
@@ -34,8 +36,8 @@ _OPTIONS = {"boundscheck": True, "error_model": "python", "no_cfunc_wrapper": Tr
 class Compiled(NamedTuple):
     #: As the program's, but an int that the code makes a float is a float from the start.
     fields: tuple[Field, ...]
-    #: Of `act`, `observe` and `show`; 0 if there is nothing to show.
-    addresses: tuple[int, int, int]
+    #: For each name in SIGNATURES; 0 if the program has no such function.
+    addresses: dict[str, int]
     allocates: bool
     #: They own the machine code.
     functions: list[Any]
@@ -117,15 +119,14 @@ def _compile(text: str, fields: tuple[Field, ...], wider: list[list[Kind]], keep
             names[name] = cached_on_disk(function, **_OPTIONS)
         else:
             names[name] = numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
-    addresses, allocates = [0, 0, 0], False
-    for i, (name, signature) in enumerate(SIGNATURES.items()):
+    addresses, allocates = dict.fromkeys(SIGNATURES, 0), False
+    for name, signature in SIGNATURES.items():
         if name in written:
             names[name].compile(signature)
             (result,) = names[name].overloads.values()
-            addresses[i] = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+            addresses[name] = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
             allocates |= _allocates(result)
-    act, observe, show = addresses
-    return Compiled(fields, (act, observe, show), allocates, [names[name] for name in written])
+    return Compiled(fields, addresses, allocates, [names[name] for name in written])
 
 
 def _allocates(result: Any) -> bool:

@@ -4,6 +4,7 @@ Each is recorded as a way to find it, not as its value. Following the record aga
 agent's values as they are now, and shows whether the same compiled code fits them.
 """
 
+import operator
 from collections.abc import Callable
 from enum import Enum
 from functools import partial
@@ -107,6 +108,29 @@ class Lookups:
         if _marks(values) != self._marks:
             return None
         return values if all(values[i] == v for i, v in self.settled.items()) else None
+
+    def finding(self, values: list[Any]) -> Callable[[object], bool]:
+        """A test that `follow` would still give these very values. It is ten times quicker."""
+        readers: list[Callable[[], object]] = []
+        same: list[Callable[[object, object], bool]] = []
+        for (how, owners, key), value in zip(self._steps, values[1:], strict=True):
+            if how is attribute and value is not MISSING and not isinstance(value, property):
+                readers.append(partial(getattr, values[owners[0]], key, MISSING))
+            else:
+                readers.append(partial(how, *(values[i] for i in owners), key))
+            # A bound method is made anew at each reading.
+            same.append(operator.eq if isinstance(value, MethodType) else operator.is_)
+        found, arrays = values[1:], [each for each in values if isinstance(each, np.ndarray)]
+        shapes = [array.shape for array in arrays]
+
+        def unchanged(agent: object) -> bool:
+            return (
+                agent is values[0]
+                and all(map(operator.call, same, map(operator.call, readers), found))
+                and shapes == [array.shape for array in arrays]
+            )
+
+        return unchanged
 
 
 def _mark(value: object) -> object:

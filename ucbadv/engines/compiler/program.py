@@ -17,6 +17,13 @@ from ucbadv.engines.compiler.statements import Function
 
 #: A table's dotted name, and its number of axes.
 Table = tuple[str, int]
+#: The methods that an engine may call: their parameters, and what makes an integer of the result.
+METHODS = {
+    "act": (("h", "s"), "scalars.action"),
+    "observe": (("h", "s", "a", "reward", "y"), None),
+    "visits_to_update": (("h", "s", "a"), "scalars.visits"),
+    "observe_many": (("h", "s", "a", "reward", "y", "count"), None),
+}
 
 
 class Field(NamedTuple):
@@ -33,8 +40,8 @@ class Field(NamedTuple):
 class Program:
     """Functions whose first argument is the address of the fields.
 
-    The engine calls `act`, `observe` and `show`. That last one copies out the tables which cannot
-    be watched where they lie: properties, attributes that get rebound, and other dtypes.
+    An engine calls those named after the agent's methods, and `show`. That copies out the tables
+    which cannot be watched where they lie: properties, attributes that get rebound, other dtypes.
     """
 
     lines: tuple[tuple[str, Line], ...]
@@ -42,17 +49,19 @@ class Program:
     lookups: Lookups
     #: For each table, its place among the lookups, or None if `show` copies it.
     tables: tuple[int | None, ...]
-    #: Whether `act` can change anything.
-    act_writes: bool
+    #: Whether the first of its methods can change anything.
+    first_writes: bool
     built_in: bool
 
 
 _PROGRAMS: dict[object, deque[Program]] = defaultdict(lambda: deque(maxlen=8))
 
 
-def program_for(agent: object, tables: tuple[Table, ...]) -> tuple[Program, list[Any]]:
+def program_for(
+    agent: object, tables: tuple[Table, ...], methods: tuple[str, ...] = ("act", "observe")
+) -> tuple[Program, list[Any]]:
     """The agent's program, and its present value for each lookup. Raises Declined."""
-    known = _PROGRAMS[type(agent).__qualname__, tables]
+    known = _PROGRAMS[type(agent).__qualname__, tables, methods]
     for program in known:
         if values := program.lookups.follow(agent):
             return program, values
@@ -60,7 +69,7 @@ def program_for(agent: object, tables: tuple[Table, ...]) -> tuple[Program, list
     assigned: set[object] = set()
     while True:
         before = len(assigned)
-        program = Translation(agent, assigned).program(tables)
+        program = Translation(agent, assigned).program(tables, methods)
         if len(assigned) == before:
             break
     values = program.lookups.values
@@ -81,7 +90,7 @@ class Translation:
         #: Where the function that was finished last begins.
         self._latest = Line("", 0)
 
-    def program(self, tables: tuple[Table, ...]) -> Program:
+    def program(self, tables: tuple[Table, ...], methods: tuple[str, ...]) -> Program:
         agent = Known(self.lookups.values[0], 0)
         top = Expressions(self, agent)
 
@@ -95,14 +104,17 @@ class Translation:
             texts = heading, *(f"    {each}" for each in body)
             self._lines += [(text, self._latest) for text in texts]
 
-        # Masking shows LLVM that no index is negative, which spares a test at every access.
-        step, state, action, successor = (f"{name} & 0xFFFFFFFF" for name in "hsay")
-        define("def act(memory, h, s):", f"return scalars.action({method('act', step, state)})")
-        act_writes = any(
-            word in text for text, _ in self._lines for word in ("set_", "changed(", "filled(")
-        )
-        observing = method("observe", step, state, action, "reward", successor)
-        define("def observe(memory, h, s, a, reward, y):", str(observing), "return 0")
+        first_writes = False
+        for name in methods:
+            parameters, as_integer = METHODS[name]
+            # Masking shows LLVM that no index is negative, which spares a test at every access.
+            masked = (f"{x} & 0xFFFFFFFF" if x in ("h", "s", "a", "y") else x for x in parameters)
+            call = method(name, *masked)
+            body = [f"return {as_integer}({call})"] if as_integer else [str(call), "return 0"]
+            define(f"def {name}(memory, {', '.join(parameters)}):", *body)
+            if name == methods[0]:
+                writes = "set_", "changed(", "filled("
+                first_writes = any(word in text for text, _ in self._lines for word in writes)
 
         places, copies = [], []
         for name, ndim in tables:
@@ -119,7 +131,7 @@ class Translation:
         if copies:
             define("def show(memory):", *copies, "return 0")
         parts = tuple(self._lines), tuple(self._fields), self.lookups, tuple(places)
-        return Program(*parts, act_writes, self._built_in)
+        return Program(*parts, first_writes, self._built_in)
 
     def _lying_still(self, table: Value) -> int | None:
         if isinstance(table, str) or self._is_assigned(table):

@@ -145,3 +145,20 @@ def action(typing: Any, choice: Any) -> Any:
     if not isinstance(getattr(choice, "type", choice), types.Integer):
         raise TypingError(f"act returns {choice}, and not always an integer")
     return types.int64(types.int64), lambda context, builder, signature, values: values[0]
+
+
+@register_jitable(forceinline=True)
+def _rounded_down(answer: float) -> int:
+    if answer >= 2.0**63:
+        return 2**63 - 1
+    return int(answer) if answer >= 1 else 0
+
+
+@intrinsic
+def visits(typing: Any, answer: Any) -> Any:
+    """What `visits_to_update` returned, as an integer. It is below 1 if that was not legal."""
+    if isinstance(answer, types.Float):
+        return native(typing, _rounded_down, types.float64)
+    if not isinstance(answer, types.Integer):
+        raise TypingError(f"visits_to_update returns {answer}, and not always a number")
+    return types.int64(types.int64), lambda context, builder, signature, values: values[0]
