@@ -193,21 +193,26 @@ def move_on(
 
 @kernel()
 def as_rows(law: Law, rows: Ints, policy: Ints, moves: Ints) -> Ints:
-    table = np.empty((moves.size, 5), np.int64)
-    n = 0
-    for h, s, j in np.ndindex(moves.shape):
-        if moves[h, s, j]:
-            table[n, 0], table[n, 1], table[n, 2] = h, s, policy[h, s]
-            table[n, 3], table[n, 4] = law.successor[law.offset[rows[h, s]] + j], moves[h, s, j]
-            n += 1
-    return table[:n]
+    table, n = np.empty((np.count_nonzero(moves), 5), np.int64), 0
+    for h, s in np.ndindex(rows.shape):
+        first = law.offset[rows[h, s]]
+        for j, count in enumerate(moves[h, s]):
+            if count:
+                table[n, 0], table[n, 1], table[n, 2] = h, s, policy[h, s]
+                table[n, 3], table[n, 4] = law.successor[first + j], count
+                n += 1
+    return table
 
 
 @kernel()
 def as_path(law: Law, rows: Ints, policy: Ints, episode: Block) -> Ints:
-    moves, path = as_rows(law, rows, policy, episode[1]), np.empty(2 * len(rows) + 1, np.int64)
+    arrivals, moves = episode
+    path = np.empty(2 * len(rows) + 1, np.int64)
+    path[0] = arrivals[0].argmax()
     for h in range(len(rows)):
-        path[2 * h], path[2 * h + 1], path[2 * h + 2] = moves[h, 1], moves[h, 2], moves[h, 3]
+        s = path[2 * h]
+        path[2 * h + 1] = policy[h, s]
+        path[2 * h + 2] = law.successor[law.offset[rows[h, s]] + moves[h, s].argmax()]
     return path
 
 

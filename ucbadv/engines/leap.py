@@ -117,6 +117,8 @@ class LeapEngine(Engine):
             states, layer = layer, set()
             for s in states:
                 entries.append(entry := (h, s, act(h, s)))
+                if len(layer) == self.mdp.n_states:
+                    continue
                 if entry not in self._successors:
                     self._successors[entry] = law.successor[law.entries(*entry)].tolist()
                 layer.update(self._successors[entry])

@@ -58,7 +58,9 @@ class Calls:
         )
 
     def keeps_to(self, plan: Plan) -> bool:
-        return self._act(self.agent, plan.rows) or self._keeps_to_plainly(plan)
+        """False may be wrong, since all that follows is to ask for every action afresh."""
+        same = self._act(self.agent, plan.rows)
+        return same if self._act.in_use else self._keeps_to_plainly(plan)
 
     def _keeps_to_plainly(self, plan: Plan) -> bool:
         h, s, a = plan.columns

@@ -80,10 +80,12 @@ def _stirling_error(x: float) -> float:
 
 @kernel(_nrt=False)
 def _invert(rng: Generator, n: int, p: float) -> int:
-    # log1p, because 1 - p keeps few of p's digits when p is tiny.
-    none, odds = math.exp(n * math.log1p(-p)), p / (1 - p)
     while True:
-        k, mass, uniform = 0, none, rng.random()
+        uniform = rng.random()
+        if uniform < 1 - n * p:  # the chance of 0 is at least this, by Bernoulli's inequality
+            return 0
+        # log1p, because 1 - p keeps few of p's digits when p is tiny.
+        k, mass, odds = 0, math.exp(n * math.log1p(-p)), p / (1 - p)
         while uniform >= mass > 0:
             uniform -= mass
             k += 1
@@ -126,7 +128,7 @@ def hypergeometric(rng: Generator, good: int, bad: int, sample: int) -> int:
 def multinomial(rng: Generator, n: int, probabilities: Floats, out: Ints) -> None:
     # The mass still to be served is summed afresh whenever subtraction has halved it, so that a
     # probability of 10^-14 keeps its digits. For the same reason the smaller side is the one drawn.
-    rest = summed = np.sum(probabilities)
+    rest, summed = 0.0, np.inf
     for j in range(len(probabilities)):
         if n == 0:
             return

@@ -76,7 +76,7 @@ def _extended(
             for j in range(first, end):
                 y = law.successor[j]
                 weights[y, s], slots[y, s] = reach[h, s] * law.probability[j], j - first
-        for y in range(S):
+        for y in np.flatnonzero(arrivals[h + 1]):
             drawn[:] = 0
             multinomial(rng, arrivals[h + 1, y], weights[y], drawn)
             for s in range(S):
