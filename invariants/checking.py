@@ -66,7 +66,7 @@ def check(
         Interrupted: a KeyboardInterrupt that holds the report so far. Failures have been saved.
     """
     names = listed_names(match)
-    subject = with_match(subject_of(factory, claims, against, timeout, assumes, min_delta), names)
+    subject = matched(subject_of(factory, claims, against, timeout, assumes, min_delta), names)
     seed, budget, alpha = seed_or_new(seed), real_number("budget", budget), checked_alpha(alpha)
     search = Search(subject, seed, budget, alpha, checked_mdp(mdp, subject))
     done: dict[str, Counterexample] = {}
@@ -105,10 +105,6 @@ def listed_names(names: str | Iterable[str]) -> tuple[str, ...]:
     if isinstance(names, str):
         return tuple(name.strip() for name in names.split(",") if name.strip())
     return tuple(names)
-
-
-def with_match(subject: Subject, names: tuple[str, ...]) -> Subject:
-    return matched(subject, names) if names else subject
 
 
 def checked_mdp(mdp: MDP | None, subject: Subject) -> MDP | None:

@@ -13,7 +13,6 @@ from typing import Any
 
 from invariants.campaign.sources import Sources
 from invariants.campaign.workers import Workers
-from invariants.checking import with_match
 from invariants.claims.evidence import INTERFACE
 from invariants.findings.explanation import explained
 from invariants.findings.report import Report, make_report, store
@@ -22,6 +21,7 @@ from invariants.search.findings import Findings
 from invariants.search.scenarios import Coin
 from invariants.search.search import Search
 from invariants.search.shrink import record
+from invariants.target.matching import matched
 from invariants.target.subject import Subject, subject_of
 from ucbadv.io.files import StrPath
 from ucbadv.mdp import MDP
@@ -51,7 +51,7 @@ class Order:
         subject = subject_of(
             self.target.unpack(), self.claims, against, self.timeout, self.assumes, self.min_delta
         )
-        return with_match(subject, self.match)
+        return matched(subject, self.match)
 
 
 @dataclass(frozen=True)

@@ -111,16 +111,16 @@ def fuzz(
         checked_mdp,
         listed_names,
         seed_or_new,
-        with_match,
     )
     from invariants.commands.mdp_option import mdp_from
     from invariants.processes import cores
+    from invariants.target.matching import matched
     from invariants.target.subject import subject_of
 
     seconds, names = seconds_in(time), listed_names(match)
     _check_destinations(out, html)
     with common.users_code(), common.progress_bar() as progress:
-        subject = with_match(subject_of(target, claims, against, timeout, assume, min_delta), names)
+        subject = matched(subject_of(target, claims, against, timeout, assume, min_delta), names)
         ship = pack if scheduler else Sources
         other = ship(against) if against else None
         order = Order(

@@ -7,6 +7,7 @@ from dataclasses import replace
 from invariants.claims import Claim, Conformance, Converges
 from invariants.findings import difference
 from invariants.findings.excerpts import History, mdp_lines, update_lines
+from invariants.findings.report_view import profile_line
 from invariants.search import severity
 from invariants.search.failure import Counterexample
 from invariants.search.shrink import SHRINK_WORK, record, shrink
@@ -45,10 +46,10 @@ def explained(
             measured = profile(subject.factory, subject, engine=engine)
         lines += [f"Likely cause: {each}" for each in measured.causes()]
         # A shorter search that finds nothing proves little against a cause in plain sight.
-        if measured.memory is None and measured.responds_to_delta is not False:
+        if not measured.explains_any_failure:
             lines += _assumptions(subject, failure, claim, seed, budget, mdp)
         if others := [each for each in measured.findings() if each not in measured.causes()]:
-            lines.append(f"Its profile, on tiny MDPs: {' '.join(others)}")
+            lines.append(profile_line(others))
     lines += mdp_lines(failure.case.mdp, failure.violation.index) + update_lines(history.updates)
     return replace(failure, explanation=tuple(lines))
 

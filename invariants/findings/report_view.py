@@ -62,11 +62,15 @@ def remarks(report: Document) -> list[str]:
         if claim["verdict"] == "pass" and claim["tolerance"] > NOTABLE_TOLERANCE:
             lines.append(f"{name} allowed up to {claim['tolerance']:.2g} for the agent's rounding.")
     if report["profile"]:
-        lines.append(f"Its profile, on tiny MDPs: {' '.join(report['profile'])}")
+        lines.append(profile_line(report["profile"]))
     warnings = [f"{text}, {n:,} time{'s' * (n > 1)}" for text, n in report["warnings"].items()]
     lines += _listed("The agent's code raised warnings:", warnings)
     lines += _listed("Lines of its update code that no traced run reached:", report["never_ran"])
     return lines + [f"Note: {note}" for note in report["notes"]]
+
+
+def profile_line(findings: list[str]) -> str:
+    return f"Its profile, on tiny MDPs: {' '.join(findings)}"
 
 
 def _listed(heading: str, items: list[str]) -> list[str]:

@@ -88,6 +88,11 @@ class Profile:
             *([self._trend(self.floor)] if self.floor is not None else []),
         ]
 
+    @property
+    def explains_any_failure(self) -> bool:
+        """Whether it has a cause that no assumption about the MDP or a least delta would excuse."""
+        return self.memory is not None or self.responds_to_delta is False
+
     def _response_to_delta(self) -> list[str]:
         if self.delta_floor is not None:
             return [f"Its values stop responding to delta below {self.delta_floor:g}."]
