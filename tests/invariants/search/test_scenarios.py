@@ -71,3 +71,14 @@ def test_alternating_lanes_are_the_same_lanes_under_other_numbers():
     stationary = Assumptions(frozenset({"stationary"}))
     assert stationary.unmet_by(mixed)
     assert not stationary.unmet_by(Lanes(4, 3, 5, alternating=True).mdp(stationary))
+
+
+def test_stationary_lanes_that_cross_tell_a_state_from_its_successor():
+    """A backup from V[h + 1, s], where V[h + 1, next state] belongs, loses a whole reward."""
+
+    def lost(alternating):
+        mdp = Lanes(2, 1, 2, alternating=alternating).mdp(Assumptions(frozenset({"stationary"})))
+        best = solve(mdp)
+        return (best.q[0] - mdp.rewards[0] - best.v[1][:, None]).max()
+
+    assert (lost(alternating=False), lost(alternating=True)) == (0, 1)
