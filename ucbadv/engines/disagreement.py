@@ -19,19 +19,26 @@ APART = 2**19
 class Stretches:
     """Which episodes are played again: the first, some ever further apart, and the last."""
 
-    def __init__(self, horizon: int) -> None:
+    def __init__(self, horizon: int, alone: bool) -> None:
+        """A run that stands `alone`, unlike the hundreds of a check, is sampled from its start."""
         self._horizon = horizon
         #: The episode at which the latest stretch ended, and from which the next may begin.
-        self.latest, self.due = 0, APART // horizon
+        self.latest, self.due = 0, 1 if alone else APART // horizon
+        #: Where the latest one ended that closed a call of `advance`.
+        self.closed = 0
 
     def begin(self, episode: int) -> int:
         """Begin one here, and return where it ends."""
         self.due = max(self.due, 4 * episode)
         return episode + self._length(episode)
 
+    def end_of_wait(self, episode: int) -> int:
+        """Where a batch ends that waits for an update. It may be undone, so it has to be short."""
+        return episode + 1 + max(episode, APART // self._horizon) // 16
+
     def start_of_last(self, end: int) -> int:
-        """Where the stretch begins that ends at `end`. That is `end` if one was played lately."""
-        lately = end < 4 * self.latest and (end - self.latest) * self._horizon < APART
+        """Where the stretch begins that ends at `end`. That is `end` if one closed lately."""
+        lately = end < 4 * self.closed and (end - self.closed) * self._horizon < APART
         return end if lately else end - self._length(end)
 
     def _length(self, episode: int) -> int:

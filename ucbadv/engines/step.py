@@ -60,7 +60,7 @@ class StepEngine(PythonEngine):
         #: Why the loop stopped in each episode that was undone and is still to be played.
         self._stops: dict[int, int] = {}
         self._plain_until = self._handed_over = 0
-        self._stretches = Stretches(mdp.horizon)
+        self._stretches = Stretches(mdp.horizon, alone=not self.watch)
 
     @cached_property
     def _watch(self) -> step_batch.Watch:
@@ -124,15 +124,18 @@ class StepEngine(PythonEngine):
         stretches, episode = self._stretches, self.episode
         last = stretches.start_of_last(end)
         if episode >= last:
-            return self._verified(now, stop, law)
+            if stacks := self._verified(now, stop, law):
+                stretches.closed = self.episode
+            return stacks
         if episode == 0 or reason == loop.FOUND_CHANGE:
             return self._verified(now, min(stop, stretches.begin(episode)), law)
         if self._stops:
             return self._compiled(now, min(stop, last), law)
         if episode < stretches.due:
             return self._compiled(now, min(last, stretches.due), law)
-        # An agent may update rarely, so wait for an update. What is undone then must be short.
-        return self._compiled(now, min(last, episode * 17 // 16 + 1), law, stop_at_change=True)
+        # An agent may update rarely, so wait for an update.
+        stop = min(last, stretches.end_of_wait(episode))
+        return self._compiled(now, stop, law, stop_at_change=True)
 
     def _compiled(
         self, now: Moment, stop: int, law: Law, wanted: int = 0, stop_at_change: bool = False

@@ -9,7 +9,7 @@ import pytest
 
 import ucbadv
 from tests.helpers import problem_for
-from ucbadv.engines.choice import engines_for, why_not_step
+from ucbadv.engines.choice import engine_class, engines_for, why_not_step
 
 RANDOM = ucbadv.mdps.random(n_states=3, n_actions=2, horizon=3)
 TEMPLATE = """\
@@ -50,6 +50,12 @@ def agent_with(line, folder):
         ("self.bonus(h)", "missing a required argument"),
         ("self.q[h, s, reward] = 0", "numba cannot compile"),
         ("self.total = self.q", "starts as int64"),
+        ("v = [0] * 3; v[h] = reward", "a list of int64 is given float64"),
+        ("v = [0]; v += [reward]", "a list of int64 is given float64"),
+        ("v = [(0, 0)]; v[0] = reward, 1", "a list of"),
+        ("self.total = (self.q[h, s, 0] > 1) + (reward > 0)", "+ is applied to booleans"),
+        ("self.total = ~(h > 0)", "~ is applied to booleans"),
+        ("self.total = (self.q[h, s] > 1) @ (self.q[h, s] > 1)", "numba cannot compile"),
     ],
 )
 def test_what_cannot_be_faithful_is_declined_with_its_line(line, reason, tmp_path):
@@ -59,6 +65,21 @@ def test_what_cannot_be_faithful_is_declined_with_its_line(line, reason, tmp_pat
     assert engines_for(agent) == ["python"]
     with pytest.raises(ucbadv.InputError, match=r"mine\.py:8"):
         ucbadv.run(agent, RANDOM, 9, seed=0, engine="step")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "row = self.q[h, :, a]; row[1:] += row[:-1]; row /= row.max()",
+        "v = [0.0] * 2; v[a] = h; self.q[h, s] = np.array(self.q[h, s]) - v[a] - (1 << 62 + h)",
+    ],
+)
+def test_what_numba_alone_would_do_otherwise_is_as_in_python(line, tmp_path):
+    """The engines are used bare, since `run` would compare them and fall back."""
+    agents = [agent_with(line, tmp_path) for _ in range(2)]
+    for agent, name in zip(agents, ("python", "step"), strict=True):
+        list(engine_class(name, agent)(agent, RANDOM, 0).advance(9))
+    assert np.array_equal(agents[0].q, agents[1].q)
 
 
 def test_a_file_edited_since_it_was_loaded_is_not_compiled(tmp_path):

@@ -205,6 +205,13 @@ def test_a_late_stretch_waits_for_a_rare_update():
         film(engine, 10**6)
 
 
+def test_a_run_that_stands_alone_is_compared_at_early_updates_too():
+    engine = player("step", Faulty(PROBLEM, "wrapping sum", 2000), verify=True)
+    with pytest.raises(Disagreement) as caught:
+        film(engine, 100_000)
+    assert int(str(caught.value).split()[2].replace(",", "")) <= 4 * 2000
+
+
 def test_an_agent_that_keeps_needing_plain_python_is_given_up():
     with pytest.raises(Disagreement, match="needed too often"):
         film(player("step", Faulty(PROBLEM, "large product"), verify=True), 10**6)

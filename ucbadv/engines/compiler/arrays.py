@@ -163,6 +163,8 @@ def product(x: Any, y: Any) -> Any:
 
     if not (isinstance(x, types.Array) and isinstance(y, types.Array)) or y.ndim > 2:
         return None
+    if x.dtype == y.dtype == types.boolean:  # numpy's is then a logical or
+        return None
     real = isinstance(x.dtype, types.Float) or isinstance(y.dtype, types.Float)
     dtype = np.float64 if real else np.int64
     if y.ndim == 2:
@@ -184,6 +186,12 @@ def where(condition: Any, x: Any, y: Any) -> Any:
     if any(isinstance(each, types.Array) for each in (condition, x, y)):
         return of_arrays
     return lambda condition, x, y: x if condition else y
+
+
+@by_type
+def new_array(x: Any) -> Any:
+    """np.array(x). numba's does not take an array."""
+    return (lambda x: x.copy()) if isinstance(x, types.Array) else lambda x: np.array(x)
 
 
 @by_type

@@ -24,7 +24,7 @@ Value = str | Known
 SYMBOLS: dict[type, str] = {
     **{ast.Add: "+", ast.Sub: "-", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%"},
     **{ast.BitAnd: "&", ast.BitOr: "|", ast.BitXor: "^", ast.LShift: "<<", ast.RShift: ">>"},
-    **{ast.USub: "-", ast.UAdd: "+", ast.Invert: "~", ast.Not: "not "},
+    **{ast.USub: "-", ast.UAdd: "+", ast.Not: "not "},
     **{ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="},
     **{ast.Is: "is", ast.IsNot: "is not", ast.In: "in", ast.NotIn: "not in"},
 }
@@ -168,6 +168,10 @@ class Expressions(ast.NodeVisitor):
         left, right, op = self.text(node.left), self.text(node.right), type(node.op)
         if op is ast.Pow and isinstance(node.right, ast.UnaryOp):  # 2 ** -1 is a float
             right = f"(1.0 * {right})"
+        if op is ast.LShift:  # so that it gives up beyond 64 bits
+            return f"scalars.times({left}, scalars.power(2, {right}))"
+        if op is ast.Add and not (_is_arithmetic(node.left) or _is_arithmetic(node.right)):
+            return f"scalars.plus({left}, {right})"
         if op in REPLACED:
             return f"{REPLACED[op]}({left}, {right})"
         return f"({left} {SYMBOLS[op]} {right})"
@@ -176,7 +180,8 @@ class Expressions(ast.NodeVisitor):
         value: Any = self.visit(node.operand)
         if isinstance(node.op, ast.Not) and self.is_setting(value):
             return Known(not value.value)
-        return f"({SYMBOLS[type(node.op)]}{self.text_of(value, quoted(node.operand))})"
+        symbol = "scalars.inverse" if isinstance(node.op, ast.Invert) else SYMBOLS[type(node.op)]
+        return f"({symbol}({self.text_of(value, quoted(node.operand))}))"
 
     def visit_BoolOp(self, node: ast.BoolOp) -> Value:
         decisive = isinstance(node.op, ast.Or)
@@ -302,6 +307,13 @@ def is_object(value: Value) -> bool:
 
 def is_super(node: ast.expr) -> bool:
     return isinstance(node, ast.Call) and getattr(node.func, "id", "") == "super"
+
+
+def _is_arithmetic(node: ast.expr) -> bool:
+    """Whether it is surely no boolean. numba fuses operators on arrays, so those are left as is."""
+    if isinstance(node, ast.BinOp):
+        return not isinstance(node.op, ast.BitAnd | ast.BitOr | ast.BitXor)
+    return isinstance(node, ast.Constant) and not isinstance(node.value, bool)
 
 
 def _is_routine(function: object) -> bool:

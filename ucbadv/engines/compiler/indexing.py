@@ -8,6 +8,7 @@ import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.core.errors import TypingError
+from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, overload, register_jitable
 from numba.np.arrayobj import populate_array
 
@@ -38,9 +39,41 @@ def item(typing: Any, x: Any, index: Any) -> Any:
     return native(typing, operator.getitem if _is_basic(index) else _gather, x, index)
 
 
+def _require_room(typing: Any, x: Any, value: Any) -> None:
+    """A Python list keeps what it is given. numba's would convert it to the type of the rest."""
+    if not isinstance(x, types.List):
+        return
+    while isinstance(x, types.List):
+        x = x.dtype
+    while isinstance(value, types.List | types.Array) and not isinstance(x, types.Array):
+        value = value.dtype
+    if x.is_precise() and typing.can_convert(value, x) == Conversion.unsafe:
+        raise TypingError(f"a list of {x} is given {value}; start it with that kind, such as 0.0")
+
+
+@intrinsic
+def operand(typing: Any, x: Any, value: Any) -> Any:
+    """The value in `x += value` and the like. An array is copied, since the two may overlap."""
+    _require_room(typing, x, value)
+    if isinstance(x, types.Array) and isinstance(value, types.Array):
+        return native(typing, _copy_of_second, x, value)
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        context.nrt.incref(builder, value, values[1])
+        return values[1]
+
+    return value(x, value), generate
+
+
+@register_jitable
+def _copy_of_second(x: Any, value: Any) -> Any:
+    return value.copy()
+
+
 @intrinsic
 def set_item(typing: Any, memory: Any, x: Any, index: Any, value: Any) -> Any:
     """x[index] = value, logged if x is watched."""
+    _require_room(typing, x, value)
     if not _is_basic(index):
         return native(typing, _scatter, memory, x, index, value)
     if isinstance(native(typing, operator.getitem, x, index)[0].return_type, types.Array):

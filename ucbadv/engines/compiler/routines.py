@@ -75,6 +75,10 @@ def _method(name: str, most: int = 9) -> Writer:
     return lambda x, *arguments, **named: _as_is(f"{x}.{name}", most)(*arguments, **named)
 
 
+def _array(x: str, dtype: str | None = None) -> str:
+    return f"arrays.new_array({x})" + (f".astype({dtype})" if dtype else "")
+
+
 def _product(x: str, y: str) -> str:
     return f"arrays.product({x}, {y})"
 
@@ -91,7 +95,7 @@ _REDUCTIONS = {
 }
 _ARRAY_MAKERS = (
     *("zeros", "ones", "full", "empty", "zeros_like", "ones_like", "full_like", "empty_like"),
-    *("arange", "array", "asarray", "copy", "append", "isclose", "count_nonzero"),
+    *("arange", "asarray", "copy", "append", "isclose", "count_nonzero"),
 )
 _OF_ONE_ARRAY = ("flatnonzero", "nonzero", "sort", "argsort", "cumsum", "var", "std", "prod")
 _DRAWS = ("uniform", "normal", "beta", "gamma", "exponential", "binomial", "dirichlet")
@@ -122,6 +126,7 @@ ROUTINES: dict[Any, Writer] = {
     **{getattr(np, name): writer for name, writer in _REDUCTIONS.items()},
     np.amax: _REDUCTIONS["max"],
     np.amin: _REDUCTIONS["min"],
+    np.array: _array,
     np.dot: _product,
     np.matmul: _product,
     np.clip: _clip,

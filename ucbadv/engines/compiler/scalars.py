@@ -82,6 +82,23 @@ def _times(operation: Any) -> Any:
 times, times_in_place = _times(operator.mul), _times(operator.imul)
 
 
+def _not_of_flags(operation: Any, symbol: str) -> Any:
+    """On numpy's booleans it is logic and on Python's arithmetic, and numba has one type."""
+
+    def typed(typing: Any, *operands: Any) -> Any:
+        if all(isinstance(each, types.Boolean) for each in operands):
+            raise TypingError(f"{symbol} is applied to booleans; use int(), `or` or `not`")
+        return native(typing, operation, *operands)
+
+    if operation is operator.invert:
+        return intrinsic(lambda typing, x: typed(typing, x))
+    return intrinsic(lambda typing, x, y: typed(typing, x, y))
+
+
+plus, plus_in_place = _not_of_flags(operator.add, "+"), _not_of_flags(operator.iadd, "+=")
+inverse = _not_of_flags(operator.invert, "~")
+
+
 @register_jitable(forceinline=True)
 def _whole_power(x: int, exponent: int) -> int:
     if not 0 <= exponent < 64:

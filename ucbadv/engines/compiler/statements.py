@@ -16,7 +16,11 @@ from ucbadv.engines.compiler.sources import Declined, Line, definition
 
 #: A turn of a `while` loop spends more fuel than one of a `for` loop, being likelier to hang.
 WHILE_FUEL = 16
-_IN_PLACE = {ast.Mult: "scalars.times_in_place", ast.Pow: "scalars.power_in_place"}
+_IN_PLACE = {
+    ast.Add: "scalars.plus_in_place",
+    ast.Mult: "scalars.times_in_place",
+    ast.Pow: "scalars.power_in_place",
+}
 
 
 class Function(Expressions):
@@ -198,7 +202,8 @@ class Function(Expressions):
             old = f"indexing.item({place})"
         else:
             old = self.visit(target)
-        new, change = self.kept(self.text_of(old, quoted(target))), self.text(node.value)
+        new = self.kept(self.text_of(old, quoted(target)))
+        change = f"indexing.operand({new}, {self.text(node.value)})"
         if op in _IN_PLACE:
             self.emit(f"{new} = {_IN_PLACE[op]}({new}, {change})")
         elif op in SYMBOLS:
