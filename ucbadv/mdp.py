@@ -95,6 +95,11 @@ def compact(array: Floats) -> Floats:
 
 
 def as_floats(name: str, value: ArrayLike) -> Floats:
+    if np.ma.is_masked(value):
+        raise InputError(
+            f"{name} has masked entries; say what they are with .filled(...). In from_arrays, a "
+            "reward of -np.inf marks an unavailable action."
+        )
     try:
         if np.iscomplexobj(value):
             raise TypeError("it holds complex numbers")

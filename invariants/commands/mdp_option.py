@@ -9,7 +9,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from invariants.target.loading import join_options, split_options
+from invariants.target.loading import join_options, parse_options, split_options
 from ucbadv import MDP, from_gymnasium, load_mdp
 from ucbadv.errors import InputError, InputNote, import_extra
 from ucbadv.io import gym_import
@@ -25,9 +25,7 @@ def mdp_from(spec: str | None, horizon: int | None) -> MDP | None:
         if horizon is not None:
             raise InputError("--horizon applies to --mdp; name an MDP too.")
         return None
-    name, options = (
-        (spec, {}) if os.path.isfile(spec) and spec not in NAMED else split_options(spec)
-    )
+    name, options = _name_and_options(spec)
     steps = {"horizon": horizon} if horizon else {}
     if name.startswith("gym:"):
         return _from_gym(name.removeprefix("gym:"), options, horizon)
@@ -43,6 +41,16 @@ def mdp_from(spec: str | None, horizon: int | None) -> MDP | None:
             f"Unknown MDP {spec!r}.{hint} Give a file, gym:ID, or one of {', '.join(NAMED)}."
         )
     return _from_file(name, options, steps)
+
+
+def _name_and_options(spec: str) -> tuple[str, dict[str, Any]]:
+    """A file's choices name its states, which may hold any character, as "(0, 2)" does."""
+    if os.path.isfile(spec) and spec not in NAMED:
+        return spec, {}
+    for at in re.finditer(r"@(?=\w+=)", spec):
+        if os.path.isfile(path := spec[: at.start()]) and path not in NAMED:
+            return path, parse_options(re.split(r",(?=\s*\w+\s*=)", spec[at.end() :]))
+    return split_options(spec)
 
 
 def _from_file(path: str, options: dict[str, Any], steps: dict[str, int]) -> MDP:

@@ -16,10 +16,10 @@ from ucbadv.io.numeric import MAX_REPAIR, is_number, number
 #: Patterns for whole headings, folded as keys are, and without "id", "index" or "name".
 SPELLINGS = {
     "from": r"(state|s)?(from|source|src|origin|start|current|curr?|initial|old)(state|s)?"
-    r"|state|s|s0|st|i",
+    r"|state|s|s0|st|i|obs(ervation)?",
     "action": r"actions?|act|a|at|u|decision|choice|control",
-    "to": r"(state|s)?(to|next|target|dest(ination)?|dst|end|new|succ(essor)?|result(ing)?|prime)"
-    r"(state|s)?|sp|ns|s2|st1|state2|j",
+    "to": r"(state|s|obs)?(to|next|target|dest(ination)?|dst|end|new|succ(essor)?|result(ing)?"
+    r"|prime)(state|s|obs(ervation)?)?|sp|ns|s2|st1|state2|j",
     "probability": r"(trans(ition)?)?(p|pr|proba?|probs|probabilit(y|ies))|chance|[pt]s?s?as?",
     "reward": r"(expected|mean|immediate)?(r|rew|rewards?)|payoff|rsas?|rt1?",
     "cost": r"costs?",
@@ -75,6 +75,9 @@ def positions(table: Table, columns: Any, ignore: Any) -> dict[str, int]:
     meanings = [None if fold(name) in ignored else meaning_of(name) for name in header]
     if "from" not in meanings and meanings.count("to") == 2 and fold(header[0]).endswith("1"):
         meanings[0] = "from"  # s1, a, s2
+    for i, name in enumerate(header):
+        if fold(name) == "t" and "t" not in ignored:
+            meanings[i] = _meaning_of_t(name, meanings, [row[i] for row in table.rows])
     example = 'pass columns="from+action+to+probability+reward", with skip for any other'
     found: dict[str, int] = {}
     for i, meaning in enumerate(meanings):
@@ -95,6 +98,18 @@ def positions(table: Table, columns: Any, ignore: Any) -> dict[str, int]:
             refuse_weighty("column", name, [row[i] for row in table.rows])
             note(f"Ignored the column {name!r:.40}.")
     return found
+
+
+def _meaning_of_t(name: str, others: list[str | None], cells: list[Any]) -> str:
+    """The letter stands for a target, for T(s, a, s'), and for time."""
+    if "to" not in others:
+        meaning = "to"
+    elif "probability" not in others and all(is_number(x) and number("", x) <= 1 for x in cells):
+        meaning = "probability"
+    else:
+        meaning = "step"
+    note(f"Read the column {name!r} as {meaning!r}. If it is not, rename it.")
+    return meaning
 
 
 def _order_by_sums(table: Table) -> str:

@@ -5,14 +5,16 @@ import io
 import re
 from collections.abc import Iterator
 from itertools import islice
+from statistics import mode
 from typing import Any
 
 from ucbadv.errors import InputError
-from ucbadv.io import columns, keys
-from ucbadv.io.choices import choose, note
+from ucbadv.io import columns
+from ucbadv.io.choices import choose
 from ucbadv.io.columns import Table
 from ucbadv.io.limits import MAX_LINES
 from ucbadv.io.numeric import is_number
+from ucbadv.io.remarks import read_remark
 
 DELIMITERS = ",;\t| "
 #: How many lines at the top are searched for the header.
@@ -27,16 +29,15 @@ def read_csv(text: str, decimal: str | None) -> dict[str, Any] | None:
     top = list(islice(io.StringIO(text[: 2**16], newline=None), PREAMBLE))
     if (found := _first_row(top)) is None:
         return None
-    start, delimiter, header = found
+    start, delimiter, width, header = found
     document: dict[str, Any] = {}
     for number, line in enumerate(top[:start], 1):
-        _read_remark(number, line, document)
+        read_remark(number, line, document)
     table = Table(header, [], places := [])
-    width = len(header or _split(top[start], delimiter))
     lines = islice(io.StringIO(text, newline=None), start + bool(header), None)
     for number, cells in _rows(lines, start + bool(header), delimiter):
         if cells[0].startswith("#") and len(cells) != width:
-            _read_remark(number, delimiter.join(cells), document)
+            read_remark(number, delimiter.join(cells), document)
         elif cells != header:  # files that were joined repeat it
             if len(cells) > width:
                 raise InputError(
@@ -69,8 +70,8 @@ def _split(line: str, delimiter: str) -> list[str]:
     return next(_rows(iter([line]), 0, delimiter), (0, []))[1]
 
 
-def _first_row(top: list[str]) -> tuple[int, str, list[str] | None] | None:
-    """The line where the table starts, its delimiter, and its header if it has one."""
+def _first_row(top: list[str]) -> tuple[int, str, int, list[str] | None] | None:
+    """The line where the table starts, its delimiter and width, and its header if it has one."""
     splits = [(i, d, _split(line, d)) for i, line in enumerate(top) for d in DELIMITERS]
     wide = [(i, delimiter, cells) for i, delimiter, cells in splits if len(cells) >= 3]
     # A title may use the same words as a header, so take the line that uses the most of them.
@@ -86,28 +87,26 @@ def _first_row(top: list[str]) -> tuple[int, str, list[str] | None] | None:
     ]
     if scored and (best := max(scored, key=lambda each: each[:2]))[0] >= 3:
         _, i, delimiter, cells = best
-        return i, delimiter, cells[1:] if cells[0] == "#" and delimiter == " " else cells
+        header = cells[1:] if cells[0] == "#" and delimiter == " " else cells
+        return i, delimiter, len(header), header
     for delimiter in ";\t|, ":  # a comma may be a decimal mark
         rows = [(i, cells) for i, d, cells in wide if d == delimiter and cells[0][:1] != "#"]
-        rows = [(i, cells) for i, cells in rows if len(cells) == len(rows[-1][1]) >= 4]
-        if rows and any(map(_is_numeral, rows[-1][1])):
-            i, cells = rows[0]
-            return i, delimiter, None if any(map(_is_numeral, cells)) else cells
+        numeric = [(i, cells) for i, cells in rows if any(map(_is_numeral, cells))]
+        if numeric and numeric[-1] == rows[-1]:
+            width = mode(len(cells) for _, cells in reversed(numeric))
+            # A row that lacks a cell is a faulty row, not a title.
+            i, cells = next(
+                (i, cells)
+                for i, cells in rows
+                if len(cells) == width or ((i, cells) in numeric and len(cells) >= width - 1)
+            )
+            if width >= 4:
+                return i, delimiter, width, None if (i, cells) in numeric else cells
     return None
 
 
 def _is_numeral(cell: str) -> bool:
     return is_number(cell.replace(",", "."))
-
-
-def _read_remark(number: int, line: str, document: dict[str, Any]) -> None:
-    """A line outside the table sets a key, as "# discount: 0.9" does, or is skipped."""
-    text = line.strip('#%/",;\t\n ')
-    setting = re.fullmatch(r"([\w ]+?)\s*[=:,;\t]\s*(\S+)", text)
-    if setting and keys.meaning_of(setting[1], setting[2]) not in (None, "transitions", "rewards"):
-        document[setting[1]] = re.sub(r"^(\d+),(\d+)$", r"\1.\2", setting[2])
-    elif text and not re.fullmatch(r"sep=.?", text):
-        note(f"Skipped line {number}, which is not part of the table: {text!r:.80}.")
 
 
 def _use_decimal_points(table: Table, decimal: str | None) -> None:

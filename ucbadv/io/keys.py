@@ -128,6 +128,13 @@ def _without_sections(document: dict[str, Any]) -> dict[str, Any]:
         else:
             missing = {"initial", "terminal", "discount", "horizon"} - present
             wanted = [inner for inner in section if meanings[inner] in missing]
+            for inner in wanted:  # the section may be about something else, such as an agent
+                note(
+                    f"Read {inner!r} in {key!r} as the MDP's {meanings[inner]}; if it is not, "
+                    f'pass ignore="{inner}".'
+                )
+            if wanted:
+                del lifted[key]
         for inner in wanted:
             if inner in lifted:
                 raise InputError(
@@ -175,12 +182,19 @@ def _refuse_misspelling(key: str, present: set[str]) -> None:
         )
 
 
-def refuse_weighty(what: str, key: str, value: Any) -> None:
-    """Refuse a key or column that we do not read, if by its name it may change the answer."""
+def is_weighty(key: str, value: Any) -> bool:
+    """Whether a key or column that we do not read may, by its name, change the answer."""
     words = re.sub(r"[\W_\d]+|(?<=[a-z])(?=[A-Z])", " ", key).lower()
-    minimises = isinstance(value, str) and re.fullmatch(r"min(imi[sz]e)?|costs?", value.lower())
+    if isinstance(value, str) and re.fullmatch(r"min(imi[sz]e)?|costs?", value.lower()):
+        return True
+    if re.search(r"\bmaximi[sz]", words):
+        return _all_zero(value) or str(value).lower() in ("false", "no")
     weighty = WEIGHTY.search(words) and not HARMLESS.search(words)
-    if minimises or (weighty and not _prose(value) and not _all_zero(value)):
+    return bool(weighty) and not _prose(value) and not _all_zero(value)
+
+
+def refuse_weighty(what: str, key: str, value: Any) -> None:
+    if is_weighty(key, value):
         raise InputError(
             f"the {what} {key!r} may change the MDP, and ucbadv does not read it. Work it into "
             f'the transitions and rewards or, if it changes nothing, pass ignore="{key}".'

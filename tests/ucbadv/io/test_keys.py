@@ -120,6 +120,7 @@ def test_rewards_outside_the_unit_interval_are_rescaled_with_a_note():
     "extra",
     [
         {"id": "line"},
+        {"maximize": True},
         {"start_time": "09:00"},
         {"goal": "reach the top state"},
         {"rows": 1, "columns": 3},
@@ -138,6 +139,7 @@ def test_a_harmless_key_is_only_noted(extra):
         {"terminal_reward": [0, 0, 1]},
         {"action_mask": [[1, 0]] * 3},
         {"objective": "minimize"},
+        {"maximize": False},
         {"costs": R},
         {"discuont": 0.9},
     ],
@@ -170,6 +172,18 @@ def test_what_we_wrote_is_in_no_doubt(name):
     save_mdp(mdp, name)
     for again in load_mdp(name), mdp_files.from_document(mdp_files.to_document(mdp)):
         assert np.array_equal(again.rewards, mdp.rewards)
+
+
+def test_a_key_that_is_taken_from_a_section_is_named_and_can_be_left_out():
+    document = PLAIN | {"agent": {"beta": 0.5}}
+    assert "Read 'beta' in 'agent' as the MDP's discount" in load(document)[1]
+    assert value_of(load(document, ignore="beta")[0]) == VALUE
+
+
+@pytest.mark.parametrize("name", ["(0, 1)", "0,1", "up/down: 2"])
+def test_any_name_of_a_state_can_be_given_on_the_command_line(name):
+    Path("a@b=1.csv").write_text(f's,a,to,r\nfirst,go,first,0\n"{name}",go,"{name}",1\n')
+    assert value_of(mdp_from(f"a@b=1.csv@initial={name},discount=1", 3)) == 3
 
 
 def test_following_the_refusals_on_the_command_line_leads_to_the_mdp():

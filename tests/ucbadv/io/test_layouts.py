@@ -154,3 +154,9 @@ def test_limits_hold_before_allocating(make):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2**23  # the arrays would take over 2^30 bytes
+
+
+def test_a_mask_is_not_dropped():
+    with refused("rewards has masked entries"):
+        from_arrays(P, np.ma.masked_greater(R, 0.5), 3)
+    assert value_of(from_arrays(P, np.ma.masked_greater(R, 9), 3)) == VALUE

@@ -19,6 +19,7 @@ QUIET = {
     "CRAAM": csv("idstatefrom,idaction,idstateto,probability,reward"),
     "short": csv("s,a,s',p,r"),
     "spaced words": csv("From State, Action, To State, Prob., Reward ($)"),
+    "observations": csv("obs,action,next_obs,prob,reward"),
     "reordered": csv("reward,p,to,action,from", [row[::-1] for row in ROWS]),
     "ids from 1": csv(rows=[(s + 1, a + 1, t + 1, p, r) for s, a, t, p, r in ROWS[::-1]]),
     "ids as floats": csv(rows=[[f"{x:.18e}" for x in row] for row in ROWS]),
@@ -67,6 +68,9 @@ NOTED = {
         csv("", [(s, a, t, r, p) for s, a, t, p, r in ROWS]),
         'columns="from+action+to+reward+probability"',
     ),
+    "T for probabilities": (csv("s,a,s',T,R"), "'T' as 'probability'"),
+    "t for targets": (csv("s,a,t,p,r"), "'t' as 'to'"),
+    "a title with a key's word": ("Goal: reach the top\nStart 2020 data\n" + csv(), "line 2"),
     "another column": (csv(HEADER + ",remark", [(*row, "ok") for row in ROWS]), "'remark'"),
     "rows in JSON": ({"transitions": ROWS}, "no header"),
     "nested records": ({"transitions": nested(records)}, "first state"),
@@ -110,11 +114,28 @@ def test_columns_for_the_end_the_step_and_costs():
     assert value_of(load(csv(HEADER + ",done", [(0, 0, 0, 1, 2, True)]))[0]) == 2
     steps = csv("h," + HEADER, [(h, 0, 0, 0, 1, h / 4) for h in (1, 2, 3)])
     assert value_of(load(steps, horizon=None)[0]) == 1.5
+    assert value_of(load("t" + steps[1:], horizon=None)[0]) == 1.5
     assert value_of(load(csv("s,a,next,cost", [(0, 0, 0, 2), (0, 1, 0, 5)]))[0]) == -6
 
 
-def test_a_line_above_the_table_can_set_a_key():
-    assert value_of(load("# gamma = 0.5\n# start: 2\n" + csv())[0]) == 1 + 0.5 + 0.25
+# From state 2, staying pays 1 + 1/2 + 1/4 at a discount of 1/2, and 3 at none. With state 2
+# terminal, V* with two steps left is (5/16, 1, 0), and with three, state 0 has their mean.
+@pytest.mark.parametrize(
+    ("remark", "value"),
+    [
+        ("# gamma = 0.5\n# start: 2", 1.75),
+        ("# discount=0.5, start=2, author=me", 1.75),
+        ("# discount: 0.5 # per step\n# initial: [0, 0, 1]", 1.75),
+        ('"A line (discount factor 0.5, initial state: 2)",,,,', 1.75),
+        ('discount,"0,5",,,\nstart,2,,,', 1.75),
+        ("# initial: 0;0,0;1,0", 3),
+        ("# terminal: 2", (5 / 16 + 1) / 2),
+        # Only state 0 pays, 1/8 for each step.
+        *((f"# terminal: {both}", 3 / 8) for both in ("2,1", "1, 2", "1 2", "[1, 2]", "1+2")),
+    ],
+)
+def test_a_line_above_the_table_can_set_keys(remark, value):
+    assert value_of(load(f"{remark}\n{csv()}", terminal_pays="never")[0]) == value
 
 
 def test_a_comma_that_may_mark_thousands_is_asked_about():
@@ -157,6 +178,13 @@ REFUSED = {
     'pass columns="from+': csv("zustand,aktion,folge,chance,lohn"),
     'ignore="discount"': csv(HEADER + ",discount", [(*row, 0.9) for row in ROWS]),
     "line 2 leads to 'LOW'": csv(rows=NAMED).replace("s,low", "s,LOW"),
+    "the reward at line 2 is ''": csv("", [(0, 1, 0, 1, ""), (0, 0, 0, 1, 0), (1, 0, 0, 1, 0)]),
+    "the reward at line 4 is ''": csv("", [(0, 0, 0, 1, 0), (1, 0, 0, 1, 0), (0, 1, 0, 1, "")]),
+    "horizon as 1,000": "# horizon: 1,000\n" + csv(),
+    "horizon as 1.000": csv() + "# horizon: 1.000\n",
+    "'gamma' again": "# gamma: 0.5\n# gamma: 0.9\n" + csv(),
+    'ignore="objective"': "# objective: minimize\n" + csv(),
+    'ignore="penalty"': "# Line of three, penalty = -5\n" + csv(),
     "lists no transitions": HEADER,
 }
 
