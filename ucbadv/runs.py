@@ -60,6 +60,7 @@ def run(
         starts: a start state for each episode, in place of the MDP's initial distribution.
         checkpoints: episode counts at which to note the totals so far.
     """
+    _require_agent_and_mdp(agent, mdp)
     episodes = checked_episodes(episodes)
     marks = {whole_number("a checkpoint", mark) for mark in checkpoints}
     if max(marks, default=0) > episodes:
@@ -79,6 +80,19 @@ def run(
         warnings.warn(f"{disagreement} Starting again there.", InputNote, stacklevel=2)
         untouched.restore()
     return _scored(PythonEngine(agent, mdp, seed, starts=fixed), episodes, marks)
+
+
+def _require_agent_and_mdp(agent: object, mdp: object) -> None:
+    if not isinstance(mdp, MDP):
+        raise InputError(f"mdp is a {type(mdp).__name__}; make one with ucbadv.load_mdp or MDP.")
+    if isinstance(agent, type) or not all(hasattr(agent, name) for name in ("act", "observe")):
+        remedy = (
+            "This is a factory; call it first, as in factory(ucbadv.Problem(S, A, H, episodes, "
+            "delta, seed))."
+            if callable(agent)
+            else f"This {type(agent).__name__} lacks one of the two methods."
+        )
+        raise InputError(f"run takes an agent, which has q, act and observe. {remedy}")
 
 
 def _scored(player: Engine, episodes: int, marks: set[int]) -> Result:

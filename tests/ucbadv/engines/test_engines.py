@@ -205,3 +205,17 @@ def test_memory_does_not_grow_with_episodes(engine, episodes):
 
     peak(10)
     assert peak(10 * episodes)[0] < 2 * peak(episodes)[0]  # one batch may outlive the next's start
+
+
+@pytest.mark.parametrize(
+    ("agent", "mdp", "remedy"),
+    [
+        (UCBAdvantage, RANDOM, "call it first"),
+        (lambda problem: None, RANDOM, "call it first"),
+        ("ucbvi", RANDOM, "This str lacks"),
+        (Idle(problem_for(RANDOM, 2)), "mine.csv", "load_mdp"),
+    ],
+)
+def test_run_says_what_to_give_in_place_of_a_factory_or_a_path(agent, mdp, remedy):
+    with pytest.raises(InputError, match=remedy):
+        ucbadv.run(agent, mdp, 2, seed=0)
