@@ -58,6 +58,8 @@ class Profile:
     variance_response: float | None = None
     #: Q fluctuates like a mean of this many samples, if that is far fewer than it has seen.
     memory: float | None = None
+    #: Whether q is an array of integers, which cuts the fraction off whatever is stored.
+    holds_integers: bool = False
 
     def findings(self) -> list[str]:
         """One plain sentence for each thing that was measured."""
@@ -77,21 +79,31 @@ class Profile:
                 "Its bonus does not shrink with the variance of the next value, up to "
                 f"{self.visits:,} visits."
             )
-        return [*found, *self._forgetting()]
+        return [*self._rounding(), *found, *self._forgetting()]
 
     def causes(self) -> list[str]:
         """The findings that would explain a failure."""
         ignores_delta = self.delta_floor is not None or self.responds_to_delta is False
         return [
+            *self._rounding(),
             *self._forgetting(),
             *(self._response_to_delta() if ignores_delta else []),
-            *([self._trend(self.floor)] if self.floor is not None else []),
+            *([self._trend(self.excess or 0)] if self.floor is not None or self._low else []),
         ]
 
     @property
     def explains_any_failure(self) -> bool:
         """Whether it has a cause that no assumption about the MDP or a least delta would excuse."""
-        return self.memory is not None or self.responds_to_delta is False
+        return self.memory is not None or self.responds_to_delta is False or self._low
+
+    @property
+    def _low(self) -> bool:
+        return self.excess is not None and self.excess < -ROUNDING
+
+    def _rounding(self) -> list[str]:
+        if not self.holds_integers:
+            return []
+        return ["Its q holds integers, so every update loses its fraction. Make it with floats."]
 
     def _response_to_delta(self) -> list[str]:
         if self.delta_floor is not None:
@@ -116,7 +128,7 @@ class Profile:
         if self.visits_exponent is not None:
             power = f"n^{self.visits_exponent:.1f}"
             return f"Its excess Q - Q* falls like {power}, to {excess:.2g} {after}."
-        if excess < -ROUNDING:
+        if self._low:
             return f"With no chance involved, its Q is {-excess:.2g} below Q* {after}."
         return f"Its excess Q - Q* is {excess if excess > ROUNDING else 0:.2g} {after}."
 
@@ -139,7 +151,13 @@ def profile(
     """
     runs = _Runs(replace(subject, factory=factory), engine, constants)
     measured: dict[str, Any] = {}
-    measurements = [_visits, _horizon, _variance, *([] if "iota" in constants else [_delta])]
+    measurements = [
+        _dtype,
+        _visits,
+        _horizon,
+        _variance,
+        *([] if "iota" in constants else [_delta]),
+    ]
     for measure in measurements:
         try:
             with suppress(Exception, SystemExit):  # the search reports a broken agent
@@ -158,13 +176,13 @@ class _Runs:
         self.engine = engine or "python"
         if engine is None:
             with trial(subject.timeout):
-                self.engine = safe_engines(self._agent(_path(SHORT), self.delta))[-1]
+                self.engine = safe_engines(self.agent(_path(SHORT), self.delta))[-1]
         #: The episodes after which `baseline` reads Q.
         self.stops = [0, *(2**k for k in range(DEPTH[self.engine] + 1))]
         #: The excess on the plain path at each stop that it reached.
         self.baseline = np.array([])
 
-    def _agent(self, mdp: MDP, delta: float) -> Any:
+    def agent(self, mdp: MDP, delta: float) -> Any:
         # Every agent is told of one length, or its log factor would change from run to run.
         problem = Problem(mdp.n_states, 1, mdp.horizon, 2 ** DEPTH[self.engine], delta, 0)
         return self.subject.build(problem, mdp, self.constants)
@@ -177,7 +195,7 @@ class _Runs:
 
     def _first_q(self, mdp: MDP, stops: Sequence[int], delta: float) -> Iterator[float]:
         with time_limit(self.subject.timeout):
-            agent = self._agent(mdp, delta)
+            agent = self.agent(mdp, delta)
             # With ranges an engine may skip frames, but on `leap` they count the work.
             ranges: Any = None if self.engine == "leap" else {}
             engine = engine_class(self.engine, agent)(
@@ -207,6 +225,12 @@ def _fork(horizon: int, first_move: list[float], pay_1: float, pay_2: float) -> 
 def _uncapped(excess: float) -> bool:
     """Whether no cap can hide the bonus: one at H - h leaves 1 - PAY or more per step."""
     return excess < 1 - PAY
+
+
+def _dtype(runs: _Runs) -> dict[str, Any]:
+    with own_generators(), time_limit(runs.subject.timeout):
+        q = runs.agent(_path(SHORT), runs.delta).q
+    return {"holds_integers": isinstance(q, np.ndarray) and q.dtype.kind in "iu"}
 
 
 def _visits(runs: _Runs) -> dict[str, Any]:
@@ -292,12 +316,17 @@ def _delta(runs: _Runs) -> dict[str, Any]:
         return {"responds_to_delta": True}
     # Bisect for the largest power of ten that acts as the least delta does.
     last = next(i for i in range(1, len(strictest)) if _uncapped(strictest[i]))
+
+    def acts_as_least(power: int) -> bool:  # at every stop, as a coarse Q can agree at one
+        return np.array_equal(excess(10.0**-power, last), strictest[: last + 1])
+
     differs, same = math.floor(-math.log10(runs.delta)), math.ceil(-math.log10(least)) - 1
-    if same <= differs or excess(10.0**-same, last)[-1] != strictest[last]:
+    same = min(same, 50)  # any closer to 1e-100, a coarse Q might not show the difference
+    if same <= differs or not acts_as_least(same):
         return {"responds_to_delta": True}
     while same - differs > 1:
         middle = (same + differs) // 2
-        if excess(10.0**-middle, last)[-1] == strictest[last]:
+        if acts_as_least(middle):
             same = middle
         else:
             differs = middle

@@ -112,3 +112,24 @@ def test_an_immobile_agent():
 def test_a_broken_agent_gives_no_findings(factory):
     assert measured(factory) == Profile()
     assert Profile().findings() == []
+
+
+def test_a_table_of_integers_is_the_cause_and_delta_is_not():
+    class Whole(Idle):
+        def __init__(self, problem):
+            super().__init__(problem)
+            self.q, self.n = self.q.astype(int), np.zeros(self.q.shape)
+
+        def observe(self, h, s, a, reward, next_state):
+            self.n[h, s, a] += 1
+            later = self.q[h + 1, next_state, 0] if h + 1 < len(self.q) else 0
+            iota = -math.log(self.problem.delta)
+            self.q[h, s, a] = reward + later + hoeffding(self.n[h, s, a], iota, 0)
+
+    found = measured(Whole)
+    assert found.causes() == [
+        "Its q holds integers, so every update loses its fraction. Make it with floats.",
+        "With no chance involved, its Q is 0.25 below Q* after 2,048 visits.",
+    ]
+    assert found.explains_any_failure
+    assert not measured(planner()).explains_any_failure
