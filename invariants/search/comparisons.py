@@ -95,13 +95,15 @@ def _deep() -> list[Family]:
     """At the agents' own constants, on `leap`, where a run costs about S A H^2 ln(episodes)."""
     early, late = Setting(1e7, 0.1), Setting(1e15, 1e-12)
     any_length = [early, late, Setting(1e14, 0.9, "streaks"), Setting(1e9, 1e-30, "turn")]
-    # By the proof's n0, the variance terms can be as small as the tolerance for rounding.
     past_n0 = [Setting(1e9, 0.1, "fair", {"n0": 10**6})]
+    # The variance of V_ref decides an update only after some 1,000 n0 visits. At the proof's n0,
+    # its term can by then be as small as the tolerance for rounding.
+    far_past_n0 = Setting(1e7, 0.1, "fair", {"n0": 200})
     return [
         Family(strategy, cases, settings, "leap", max_work=4e5)
         for strategy, cases, settings in (
             (forks(), 8, any_length),
-            (st.just(_close_race()), 3, [early, late, *past_n0]),
+            (st.just(_close_race()), 3, [early, late, far_past_n0]),
             (mdps(), 12, any_length),
             (mdps(min_states=2, min_actions=2, min_horizon=3), 4, any_length),
             (_dense(8, 6, 2), 1, past_n0),

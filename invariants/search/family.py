@@ -30,6 +30,8 @@ class Setting(NamedTuple):
     constants: Mapping[str, float] = {}
     #: The share of the run after which bad or good luck begins.
     since: float = 0.0
+    #: No budget makes the run shorter than this.
+    fewest_steps: float = 0.0
 
 
 class Draw(NamedTuple):
@@ -88,7 +90,9 @@ class Family:
 
     def case(self, index: int, draw: Draw, seed: int, log_bar: float) -> Case:
         setting, mdp = self.settings[index % len(self.settings)], draw.mdp
-        episodes = min(max(1, int(setting.steps / mdp.horizon)), MAX_EPISODES)
+        episodes = min(
+            max(1, int(max(setting.steps, setting.fewest_steps) / mdp.horizon)), MAX_EPISODES
+        )
         tilts: tuple[Tilt, ...] = ()
         if setting.luck == "streaks":
             tilts = _streaks(draw, episodes)

@@ -50,9 +50,10 @@ def opening(mdp: MDP | None) -> list[Family]:
 def broad(engine: str) -> list[Family]:
     """Runs that are long enough for Q to move, as deep as the engine goes."""
     # A bandit is the soonest that actions can be told apart, so `greedy` meets a near tie.
+    # With the paper's bonuses and random ties, that takes up to 1,023 visits of each action.
     near_tie = MDP(np.ones((1, 3, 1)), [[0, 2**-30, 0]], horizon=1)
     plan = [
-        Family(st.just(near_tie), 1, [Setting(5e4, 0.9)]),
+        Family(st.just(near_tie), 1, [Setting(5e4, 0.9, fewest_steps=4e3)]),
         Family(_COINS, 1, [Setting(4e4, 0.9, "turn")]),
         Family(_CHOICES, 6, _UPDATES),
     ]
