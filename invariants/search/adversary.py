@@ -44,6 +44,7 @@ KINDS = {
     "jackpot missed": [Coin(rare="avoided", depth=0.1), Coin(horizon=4, rare="avoided", depth=0.4)],
     "rarest jackpot missed": [Coin(rare="avoided", depth=1, confidence=MILD)],
     "near a cap": [Coin(rare="brought", depth=1, confidence=MILD, lane_share=1, longest=1e7)],
+    "common at later steps": [Coin(renumbered=True, confidence=MODERATE)],
     "high indices": [
         Coin(n_states=10, n_actions=6, depth=0.1),
         Coin(horizon=10, step=8, depth=0.1),

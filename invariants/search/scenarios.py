@@ -1,4 +1,4 @@
-"""The two kinds of MDP that the adversary plays: coins, and deterministic lanes."""
+"""The MDPs that the adversary plays: coins, and deterministic lanes."""
 
 import math
 from collections.abc import Sequence
@@ -61,6 +61,9 @@ class Coin:
     layout: int = 0
     #: Whether the other actions toss the same coin. Otherwise they lead to the barren lane.
     tied: bool = False
+    #: Whether after the toss the coin's number goes to the lane that luck leads to. The coin's
+    #: state is then common at later steps, which must not make an agent surer of it.
+    renumbered: bool = False
 
     def tosses(self, episodes: int, delta: float, bar: float, memory: float) -> float:
         """How often the coin should be tossed, if `memory` is the share that luck has to move."""
@@ -87,7 +90,7 @@ class Coin:
         visits = (last + 4 * math.sqrt(last)) * (1 if self.tied else (3 + self.n_actions) / 4)
         rate = min(visits / episodes, 0.7 if self.rare == "brought" else 0.4)
         step = 0 if STATIONARY in assumes else min(self.step, self.horizon - 2)
-        mdp, (coin, twin), action = self._mdp(chance, rate, step)
+        mdp, (coin, twin), action = self._mdp(chance, rate, step, STATIONARY in assumes)
         if FIXED_START in assumes:
             mdp, step = behind_one_start(mdp), step + 1
         power = (self.recency or 0.0) * self.horizon * (self.rare == "neither")
@@ -119,7 +122,9 @@ class Coin:
         # A shift of x is cheapest from a chance of 1/2 - x/3.
         return 0.5 - min(math.sqrt(surprise / (2 * tosses)), 0.5) / 3
 
-    def _mdp(self, chance: float, rate: float, step: int) -> tuple[MDP, list[int], int]:
+    def _mdp(
+        self, chance: float, rate: float, step: int, stationary: bool
+    ) -> tuple[MDP, list[int], int]:
         """The MDP; the coin and its twin; and the coin's action."""
         H, S, A = self.horizon, self.n_states, self.n_actions
         rng = np.random.default_rng(self.layout)
@@ -139,7 +144,10 @@ class Coin:
         lanes = self.lane_share * states[sought] + (1 - self.lane_share) * states[avoided]
         initial += (1 - initial.sum()) * lanes
         layers = np.array([stay] * step + [transitions] * (H - step)) if step else transitions
-        return MDP(layers, rewards, initial, horizon=H), [int(coin), int(twin)], action
+        mdp = MDP(layers, rewards, initial, horizon=H)
+        if self.renumbered and not stationary:
+            mdp = swapped_after(mdp, step, coin, sought)
+        return mdp, [int(coin), int(twin)], action
 
 
 @dataclass(frozen=True)
@@ -201,6 +209,31 @@ def many_coins(n_coins: int, n_actions: int, assumes: Assumptions) -> MDP:
     transitions, rewards = (np.stack([x] * n_actions, axis=1) for x in (rows, states[1]))
     mdp = MDP(transitions, rewards, states[2:].mean(axis=0), horizon=2)
     return behind_one_start(mdp) if assumes.unmet_by(mdp) else mdp
+
+
+def late_coins(assumes: Assumptions) -> MDP:
+    """Four fair coins between two sure actions, whose value is 3/8 below the most possible.
+
+    Whichever end ties go to, an agent keeps to a sure action until its bonus is below that. It then
+    first tosses a coin in a state that it has seen very often, and a lost toss costs 1/2.
+    """
+    barren, paying = np.eye(3)[1:]
+    start = [paying, *[(barren + paying) / 2] * 4, paying]
+    rewards = [[0.625] * 6, [0] * 6, [1] * 6]
+    # The episodes that start in the barren lane show the agent what a lost toss is worth.
+    mdp = MDP([start, [barren] * 6, [paying] * 6], rewards, [0.5, 0.5, 0], horizon=2)
+    return behind_one_start(mdp) if assumes.unmet_by(mdp) else mdp
+
+
+def swapped_after(mdp: MDP, step: int, one: int, other: int) -> MDP:
+    """The same MDP, with the numbers of two states exchanged at all later steps."""
+    order = np.arange(mdp.n_states)
+    order[[one, other]] = other, one
+    transitions, rewards = mdp.transitions.copy(), mdp.rewards.copy()
+    transitions[step:] = transitions[step:][..., order]
+    for table in transitions, rewards:
+        table[step + 1 :] = table[step + 1 :, order]
+    return MDP(transitions, rewards, mdp.initial)
 
 
 def behind_one_start(mdp: MDP) -> MDP:

@@ -114,7 +114,7 @@ class Search:
         if Converges in trials.open_claims():
             Sweep(trials, schedule, max(convergence, LEAST_WORK), self.growth).convergence()
         Sweep(trials, schedule, lanes, self.growth).wide()
-        Sweep(trials, schedule, lanes, self.growth).many_coins()
+        Sweep(trials, schedule, lanes, self.growth).coins()
         for each in filter(Adversary.open, adversaries):
             earlier = [c for c in self.earlier.get(each.claim.name, ()) if c.lucky == each.lucky]
             each.tune(earlier, self.growth)

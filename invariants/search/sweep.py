@@ -9,7 +9,7 @@ from invariants.claims import Claim, Converges
 from invariants.claims.bounds import ConfidenceBound
 from invariants.claims.evidence import Evidence
 from invariants.search.case import Case
-from invariants.search.scenarios import Lanes, fair_coin, many_coins
+from invariants.search.scenarios import Lanes, fair_coin, late_coins, many_coins
 from invariants.search.schedule import Schedule, has_safe_ranges
 from invariants.search.trials import Trials
 from ucbadv.engines.frames import Frames
@@ -70,17 +70,18 @@ class Sweep:
         for horizon, share in shapes:
             self._play(Lanes(1, self._actions, horizon), share, [Converges])
 
-    def many_coins(self) -> None:
-        """A log factor that lacks its union bound falls short only where delta is large."""
+    def coins(self) -> None:
+        """Fair coins, for a bonus that counts wrongly."""
         trials = self.trials
+        if not (bounds := [c for c in trials.open_claims() if issubclass(c, ConfidenceBound)]):
+            return
+        # A log factor that lacks its union bound falls short only where delta is large.
         mdp = many_coins(30 * (1 + self.growth), self._actions, trials.assumes)
-        weight, work = trials.weights.of(trials.engine, mdp), 0.03 * self.work
         for delta in 0.1, 0.3:
-            claims = [claim for claim in trials.open_claims() if issubclass(claim, ConfidenceBound)]
-            if claims and delta >= trials.assumes.min_delta:
-                episodes = self.schedule.episodes(mdp, work, claims, longest=1e5)
-                case = Case(mdp, episodes, delta, engine=trials.engine)
-                trials.count(case, claims, 2 * work + 1e4, weight)
+            if delta >= trials.assumes.min_delta:
+                self._play(mdp, 0.03, bounds, delta=delta, longest=1e5)
+        # The visits of other actions must not make an agent surer of one that it has hardly tried.
+        self._play(late_coins(trials.assumes), 0.06, bounds)
 
     def until_chance_has_a_say(self) -> None:
         """For a bound that large constants have kept out of risk: where it gets there soonest."""
@@ -105,12 +106,19 @@ class Sweep:
     def _layout(self, shuffled: bool = False) -> int:
         return int(self.trials.seeds.integers(1, 100)) if shuffled or self.growth else 0
 
-    def _case(self, lanes: Lanes | MDP, work: float, claims: Sequence[type[Claim]]) -> Case:
+    def _case(
+        self,
+        lanes: Lanes | MDP,
+        work: float,
+        claims: Sequence[type[Claim]],
+        delta: float | None = None,
+        longest: float = 1e13,
+    ) -> Case:
+        """By default, delta is just small enough that one violation refutes a claim."""
         trials = self.trials
         mdp = lanes if isinstance(lanes, MDP) else lanes.mdp(trials.assumes)
-        # Just small enough that one violation refutes a claim.
-        delta = max(math.exp(-trials.log_bar - 1), trials.assumes.min_delta)
-        episodes = self.schedule.episodes(mdp, work, claims, longest=1e13)
+        delta = delta or max(math.exp(-trials.log_bar - 1), trials.assumes.min_delta)
+        episodes = self.schedule.episodes(mdp, work, claims, longest)
         return Case(mdp, episodes, delta, engine=trials.engine)
 
     def _work_until_q_moves(self) -> list[float]:
@@ -135,7 +143,9 @@ class Sweep:
         self.trials.rehearse(case, (), 2 * work, note)
         return work * max(1, first[0] if first else case.episodes) / case.episodes
 
-    def _play(self, lanes: Lanes | MDP, share: float, only: Sequence[type[Claim]] = ()) -> None:
+    def _play(
+        self, lanes: Lanes | MDP, share: float, only: Sequence[type[Claim]] = (), **settings: float
+    ) -> None:
         claims = [claim for claim in self.trials.open_claims() if claim in only or not only]
         groups = [(claims, share)]
         if self.trials.engine == "step":  # a claim that needs every frame would shorten the run
@@ -143,6 +153,6 @@ class Sweep:
             groups = [(quick, share), ([c for c in claims if c not in quick], share / 4)]
         for group, part in groups:
             if group and not self.trials.over:
-                case = self._case(lanes, part * self.work, group)
+                case = self._case(lanes, part * self.work, group, **settings)
                 weight = self.trials.weights.of(case.engine, case.mdp)
                 self.trials.count(case, group, 1.3 * part * self.work + 1e4, weight)

@@ -175,6 +175,22 @@ class WrongStride(ModelBased):
         row[next_state] += 1
 
 
+class SharedCount(Staged):
+    """A running mean. Its bonus counts the visits of all steps, states or actions together."""
+
+    def __init__(self, problem, axis=0):
+        super().__init__(problem, c=3)
+        self.own, self.shared = tuple(int(i != axis) for i in range(3)), np.zeros(self.q.shape)
+
+    def observe(self, h, s, a, reward, next_state):
+        pool = h * self.own[0], s * self.own[1], a * self.own[2]
+        self.shared[pool] += 1
+        self.n[h, s, a] += 1
+        self.total[h, s, a] += self.v[h + 1, next_state]
+        bonus = self.scale[h] / math.sqrt(self.shared[pool])
+        self.set(h, s, a, reward + self.total[h, s, a] / self.n[h, s, a] + bonus)
+
+
 class Reference(ucbadv.UCBAdvantage):
     """The reference with a tight log factor, and its rules scaled.
 
@@ -229,6 +245,7 @@ HIDDEN = {
         "Uncompilable@steps=6",
     ),
     "actions mixed up": _optimism("OnPolicy", "WrongStride"),
+    "a count shared between entries": _optimism(*(f"SharedCount@axis={i}" for i in range(3))),
     "floor under the bonus": [("QLearning@floor=0.02", "converges")],
 }
 TIGHT = ["Staged", "Staged@flat=1"]

@@ -37,6 +37,7 @@ def test_hoeffdings_own_bonus_is_never_refuted(target, seed):
         ("QLearning@cap=1", "lower-bound"),
         ("QLearning@states=7", "optimism"),
         ("ModelBased@union_bound=0", "optimism"),
+        ("SharedCount@axis=2", "optimism"),
         ("QLearning@floor=0.1", "converges"),
     ],
 )

@@ -82,3 +82,13 @@ def test_stationary_lanes_that_cross_tell_a_state_from_its_successor():
         return (best.q[0] - mdp.rewards[0] - best.v[1][:, None]).max()
 
     assert (lost(alternating=False), lost(alternating=True)) == (0, 1)
+
+
+def test_a_renumbered_coin_has_the_same_values_and_is_common_at_later_steps():
+    (plain, coin, _), (mixed, *_) = (
+        Coin(horizon=4, step=1, renumbered=x).toss(10**7, [], Assumptions(), bar=20)
+        for x in (False, True)
+    )
+    step, state, _ = coin
+    assert (solve(mixed.mdp).q[: step + 1] == solve(plain.mdp).q[: step + 1]).all()
+    assert occupancy(mixed.mdp, step + 1)[state] > 100 * occupancy(mixed.mdp, step)[state]
