@@ -1,289 +1,262 @@
-"""A witness for each unsound agent. Prints one line each, and exits 0 only if all hold."""
+"""Shows that each agent in unsound/ breaks its claim: python witnesses.py [name...]
+
+A sure claim needs one run. For the others, a witness bounds the probability of failure from below,
+and the bound must exceed 10 delta. Runs may be drawn from a second MDP, the *luck*, and are then
+weighed by their likelihood ratio. If that MDP is deterministic from the first episode on, the bound
+is the exact probability of one trajectory. Otherwise it holds with confidence 0.999.
+"""
 
 import importlib.util
-import itertools
 import math
-import random
 import sys
-from bisect import bisect
-from functools import partial
+import time
+from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy.stats import beta
 
-from ucbadv import Problem
+import ucbadv
 
-HERE = Path(__file__).parent
 TOLERANCE = 1e-7
-#: The chance that a lower confidence bound on a frequency is wrong.
-RISK = 1e-3
 
 
 class MDP:
-    """Rewards r[h, s, a], transitions p[h, s, a, y] and a law of the start state."""
+    """Starts in state 0, and stays where it is until its tables are changed."""
 
-    def __init__(self, r, p, start):
-        self.r, self.p, self.start = r, p, np.array(start, float)
-        self.H, self.S, self.A = r.shape
-        assert r.min() >= 0
-        assert r.max() <= 1
-        assert p.min() >= 0
-        assert np.allclose(p.sum(axis=-1), 1)
-        assert np.isclose(self.start.sum(), 1)
-        self.q_star, v = np.zeros(r.shape), np.zeros(self.S)
+    def __init__(self, S, A, H, reward=0.0):
+        self.S, self.A, self.H = S, A, H
+        self.p = np.zeros((H, S, A, S)) + np.eye(S)[:, None, :]
+        self.r = np.zeros((H, S, A)) + reward
+        self.start = np.eye(S)[0]
+
+    def q_star(self):
+        q, v = np.zeros_like(self.r), np.zeros(self.S)
         for h in reversed(range(self.H)):
-            self.q_star[h] = r[h] + p[h] @ v
-            v = self.q_star[h].max(axis=1)
-        self.rewards, self.cdf = r.tolist(), p.cumsum(axis=-1)[..., :-1].tolist()
-        self.start_cdf = self.start.cumsum()[:-1].tolist()
+            q[h] = self.r[h] + self.p[h] @ v
+            v = q[h].max(axis=1)
+        return q
 
 
-def blank(H, S, A):
-    """No rewards, and every state absorbing."""
-    return np.zeros((H, S, A)), np.zeros((H, S, A, S)) + np.eye(S)[:, None, :]
+def coin(p, H=2, prize=1.0, S=2):
+    """The last move but one leads with probability p to state 1, which pays."""
+    mdp = MDP(S, 1, H)
+    mdp.p[H - 2, 0, 0, :2] = 1 - p, p
+    mdp.r[H - 1, 1] = prize
+    return mdp
 
 
-def still(H, A):
-    return MDP(*blank(H, 1, A), [1])
+def rare_coin():
+    """State 0 is rare at the first step, where it tosses a coin, and common at the second."""
+    mdp = coin(0.5, S=3)
+    mdp.start = np.array([0.0005, 0, 0.9995])
+    mdp.p[0, 2, 0] = 1, 0, 0
+    return mdp
 
 
-def fork(H, chance, A=1):
-    """At the last step but one, state 0 moves to state 1 with this chance. Only that pays."""
-    r, p = blank(H, 2, A)
-    r[H - 1, 1] = 1
-    p[H - 2, 0] = 1 - chance, chance
-    return MDP(r, p, [1, 0])
+def scatter():
+    """One start state leads to any of eight, and nothing pays."""
+    mdp = MDP(8, 1, 3)
+    mdp.p[0] = 1 / 8
+    return mdp
 
 
-def fork_paths(H, *blocks):
-    """Paths through `fork`, from pairs of an outcome and a number of episodes."""
-    return [(0,) * (H - 1) + (y, y) for y, count in blocks for _ in range(count)]
+class Run:
+    """One agent on one MDP, with the log likelihood ratio of what has happened so far."""
+
+    def __init__(self, agent, mdp, seed):
+        self.agent, self.mdp, self.law = agent, mdp, mdp
+        self.rng = np.random.default_rng(seed)
+        self.q_star = mdp.q_star()
+        self.episode, self.log_ratio = 0, 0.0
+        self.visits = np.zeros(mdp.r.shape, dtype=np.int64)
+        self.switches, self.last_action = Counter(), {}
+        self.q = self.before = np.array(agent.q)
+        self.path, self.notes = [], {}
+
+    def draw(self, row):
+        return min(int(row.cumsum().searchsorted(self.rng.random(), "right")), len(row) - 1)
+
+    def play(self):
+        s, self.path = self.draw(self.mdp.start), []
+        for h in range(self.mdp.H):
+            a = int(self.agent.act(h, s))
+            y = self.draw(self.law.p[h, s, a])
+            self.log_ratio += math.log(self.mdp.p[h, s, a, y] / self.law.p[h, s, a, y])
+            self.agent.observe(h, s, a, float(self.mdp.r[h, s, a]), y)
+            self.visits[h, s, a] += 1
+            self.switches[h, s] += self.last_action.get((h, s), a) != a
+            self.last_action[h, s] = a
+            self.path.append((h, s, a))
+            s = y
+        self.episode += 1
+        self.before, self.q = self.q, np.array(self.agent.q)
+
+    def skip(self, limit):
+        """Plays as one block the episodes that cannot hold an update. Needs a single action."""
+        mdp, reached, entries = self.mdp, self.mdp.start, []
+        for h in range(mdp.H):
+            entries += [(h, int(s), 0) for s in np.flatnonzero(reached)]
+            reached = reached @ mdp.p[h, :, 0]
+        block = int(min(limit, *(self.agent.visits_to_update(*at) - 1 for at in entries)))
+        if block < 1:
+            return
+        present = np.zeros((mdp.H + 1, mdp.S), dtype=np.int64)
+        present[0] = self.rng.multinomial(block, mdp.start)
+        for at in entries:
+            counts = self.rng.multinomial(present[at[:2]], self.law.p[at])
+            present[at[0] + 1] += counts
+            self.visits[at] += counts.sum()
+            for y in np.flatnonzero(counts):
+                self.log_ratio += counts[y] * math.log(mdp.p[at][y] / self.law.p[at][y])
+                self.agent.observe_many(*at, float(mdp.r[at]), int(y), int(counts[y]))
+        self.episode += block
 
 
-def load(name, kind="unsound"):
-    spec = importlib.util.spec_from_file_location(name, HERE / kind / f"{name}.py")
-    module = importlib.util.module_from_spec(spec)
+def stage_ends(H, visits):
+    ends, length = [0], H
+    while ends[-1] + length <= visits:
+        ends.append(ends[-1] + length)
+        length += length // H
+    return ends[1:]
+
+
+def inaccurate_reference(run):
+    due = run.visits.sum(axis=2) >= run.agent.n0
+    excess = run.agent.v_ref[: run.mdp.H] - run.q_star.max(axis=2)
+    return (excess[due] > run.agent.beta + TOLERANCE).any()
+
+
+def stuck(run):
+    """An excess below 1 is no smaller after 1,000 times the visits, on a single path."""
+    if run.episode < 2**15:
+        return False
+    excess = (run.q - run.q_star)[0].max()
+    episode, earlier = run.notes.setdefault("first", (run.episode, excess))
+    return run.episode >= 1000 * episode and TOLERANCE < earlier - TOLERANCE <= excess < 1
+
+
+BROKEN = {
+    "optimism": lambda run: (run.q < run.q_star - TOLERANCE).any(),
+    "lower-bound": lambda run: (run.agent.q_lower > run.q_star + TOLERANCE).any(),
+    "ref-closeness": lambda run: (abs(run.agent.v - run.agent.v_ref) > 2 + TOLERANCE).any(),
+    "ref-accuracy": inaccurate_reference,
+    "converges": stuck,
+    "greedy": lambda run: any(run.before[at] < run.before[at[:2]].max() for at in run.path),
+    "q-monotone": lambda run: (run.q > run.before + TOLERANCE).any(),
+    "stage-growth": lambda run: any(
+        run.q[at] != run.before[at] and run.visits[at] not in stage_ends(run.mdp.H, run.visits[at])
+        for at in run.path
+    ),
+    "switching-cost": lambda run: any(
+        count > sum(len(stage_ends(run.mdp.H, n)) for n in run.visits[at])
+        for at, count in run.switches.items()
+    ),
+}
+SURE = {"greedy", "q-monotone", "stage-growth", "switching-cost"}
+
+
+@dataclass
+class Witness:
+    claim: str
+    mdp: MDP
+    episodes: int
+    delta: float = 0.01
+    runs: int = 1
+    luck: MDP | None = None
+    onset: int = 0  # the first episode that is drawn from `luck`
+    leap: bool = False
+
+    def failure(self, factory, seed):
+        """The run at its first violation, or None."""
+        mdp = self.mdp
+        agent = factory(ucbadv.Problem(mdp.S, mdp.A, mdp.H, self.episodes, self.delta, seed))
+        run = Run(agent, mdp, seed)
+        while run.episode < self.episodes:
+            if self.luck and run.episode >= self.onset:
+                run.law = self.luck
+            if self.leap:
+                run.skip(self.episodes - run.episode - 1)
+            run.play()
+            if BROKEN[self.claim](run):
+                return run
+        return None
+
+    def log_probability(self, failures):
+        ratios = sorted((run.log_ratio for run in failures), reverse=True)
+        law = self.luck if self.luck and self.onset == 0 else self.mdp
+        if law.p.max(axis=3).min() == 1 == self.mdp.start.max():
+            return ratios[0]
+        # P(failure) >= c P'(failure with a ratio of at least c), at each order statistic c.
+        return max(
+            ratio + math.log(beta.ppf(0.001 / self.runs, k, self.runs - k + 1))
+            for k, ratio in enumerate(ratios, 1)
+        )
+
+    def show(self, factory):
+        failures = [run for seed in range(self.runs) if (run := self.failure(factory, seed))]
+        text = f"{self.claim}, S={self.mdp.S} A={self.mdp.A} H={self.mdp.H} K={self.episodes:g}"
+        text += f" delta={self.delta:g}, {len(failures)}/{self.runs} runs"
+        if not failures or self.claim not in factory.claims:
+            return False, text
+        text += f", first at episode {min(run.episode for run in failures):g}"
+        if self.claim in SURE:
+            return True, text
+        log_p = self.log_probability(failures)
+        return log_p > math.log(10 * self.delta), f"{text}, P >= {math.exp(log_p):.2g}"
+
+
+WITNESSES = {
+    "best_seen_successor": Witness("optimism", coin(0.005), 60, runs=100),
+    "bonus_for_equal_weights": Witness(
+        "optimism", coin(0.5, H=12), 2200, 1e-40, 5, luck=coin(0, H=12), onset=2000
+    ),
+    "bonus_table_ends": Witness("converges", MDP(1, 1, 1, 0.25), 10**9, leap=True),
+    "count_key_without_step": Witness("optimism", rare_coin(), 3000, 1e-3, 60),
+    "decimal_log": Witness("optimism", coin(0.5), 100, 1e-20, luck=coin(0)),
+    "last_move_uncounted": Witness("optimism", MDP(1, 1, 2, 1.0), 1024),
+    "learning_rate_floor": Witness("optimism", coin(0.5), 40_000, runs=8),
+    "lower_backs_up_upper": Witness("lower-bound", scatter(), 500, runs=20),
+    "lower_without_range_term": Witness("lower-bound", coin(0.995), 100, runs=100),
+    "minimum_of_three": Witness("q-monotone", coin(0.5), 1024, luck=coin(1), onset=512),
+    "near_ties": Witness("greedy", MDP(1, 2, 1, [0.5, 0.5000005]), 200),
+    "reference_count_outside_root": Witness(
+        "optimism", coin(0.5, prize=0.7), 10**14, 1e-30, 5, coin(0.5 - 7e-7, prize=0.7), leap=True
+    ),
+    "replay_counts_as_new": Witness("optimism", coin(0.5), 100, 1e-20, luck=coin(0)),
+    "settled_flag_per_state": Witness("ref-closeness", MDP(1, 1, 4), 2000),
+    "short_successor_counts": Witness("optimism", MDP(1, 1, 2, 0.5), 66_000),
+    "stage_rounded_to_nearest": Witness("stage-growth", MDP(1, 1, 2), 5000),
+    "threshold_from_one_bonus": Witness("ref-accuracy", MDP(1, 1, 4), 50_000, leap=True),
+    "ties_to_least_tried": Witness("switching-cost", MDP(1, 2, 2), 10),
+    "variance_outside_root": Witness(
+        "optimism", coin(0.5), 2**19, 1e-40, 20, luck=coin(0.492), leap=True
+    ),
+    "wrong_stride": Witness("optimism", MDP(1, 2, 2, [[[0, 0.5]], [[1, 1]]]), 5000),
+}
+
+
+def load(name, folder="unsound"):
+    path = Path(__file__).parent / folder / f"{name}.py"
+    spec = importlib.util.spec_from_file_location(name, path)
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module.Agent
 
 
-def build(factory, mdp, episodes, delta, seed=0):
-    return factory(Problem(mdp.S, mdp.A, mdp.H, episodes, delta, seed))
-
-
-def table(agent, mdp):
-    if callable(agent.q):
-        return np.array([agent.q(*at) for at in np.ndindex(mdp.r.shape)]).reshape(mdp.r.shape)
-    return np.array(agent.q, float)
-
-
-def sample(agent, mdp, rng):
-    """Play one random episode, and return its states and actions."""
-    s, steps = bisect(mdp.start_cdf, rng.random()), []
-    for h in range(mdp.H):
-        a = agent.act(h, s)
-        y = bisect(mdp.cdf[h][s][a], rng.random())
-        agent.observe(h, s, a, mdp.rewards[h][s][a], y)
-        steps.append((s, a))
-        s = y
-    return steps
-
-
-def follow(agent, mdp, paths):
-    """Play these sequences of states, and return the log of their probability."""
-    log_p = 0.0
-    for path in paths:
-        log_p += math.log(mdp.start[path[0]])
-        for h in range(mdp.H):
-            s, y = path[h : h + 2]
-            a = agent.act(h, s)
-            log_p += math.log(mdp.p[h, s, a, y])
-            agent.observe(h, s, a, mdp.rewards[h][s][a], y)
-    return log_p
-
-
-def violation(claim, agent, mdp):
-    """By how much the claim is broken now; not positive if it holds."""
-    if claim == "optimism":
-        return (mdp.q_star - table(agent, mdp)).max()
-    if claim == "lower-bound":
-        return (agent.q_lower - mdp.q_star).max()
-    assert claim == "ref-accuracy"
-    excess = agent.v_ref - mdp.q_star.max(axis=2) - agent.beta
-    return excess[agent.n_state >= agent.n0].max(initial=-1)
-
-
-def scripted(mdp, paths, delta, factory, claim, any_order=False):
-    """One script, or all its orderings if the final tables depend on the counts alone."""
-    agent = build(factory, mdp, len(paths), delta)
-    log_p = follow(agent, mdp, paths)
-    gap = violation(claim, agent, mdp)
-    if any_order:
-        assert mdp.A == 1
-        other = build(factory, mdp, len(paths), delta)
-        follow(other, mdp, random.Random(0).sample(paths, len(paths)))
-        assert np.array_equal(table(agent, mdp), table(other, mdp))
-        log_p += math.lgamma(len(paths) + 1)
-        log_p -= sum(math.lgamma(paths.count(path) + 1) for path in set(paths))
-    holds = gap > TOLERANCE and log_p > math.log(delta)
-    return holds, f"by {gap:.3g} with probability {math.exp(log_p):.3g}, delta {delta:g}"
-
-
-def frequency(hits, runs, delta):
-    """Compare Clopper and Pearson's lower bound with delta."""
-    low, high = 0.0, 1.0
-    for _ in range(40):
-        x = (low + high) / 2
-        tail = sum(math.comb(runs, k) * x**k * (1 - x) ** (runs - k) for k in range(hits, runs + 1))
-        low, high = (x, high) if tail < RISK else (low, x)
-    return low > delta, f"in {hits}/{runs} runs, lower bound {low:.3g}, delta {delta:g}"
-
-
-def sampled(mdp, episodes, delta, runs, factory, claim):
-    hits = 0
-    for seed in range(runs):
-        agent, rng = build(factory, mdp, episodes, delta, seed), random.Random(seed)
-        for _ in range(episodes):
-            sample(agent, mdp, rng)
-            if violation(claim, agent, mdp) > TOLERANCE:
-                hits += 1
-                break
-    return frequency(hits, runs, delta)
-
-
-def not_greedy(factory, claim):
-    r, p = blank(1, 1, 2)
-    r[0, 0] = 0.5, 0.500004
-    mdp = MDP(r, p, [1])
-    agent, rng = build(factory, mdp, 5, 0.1), random.Random(0)
-    for episode in range(1, 6):
-        q = table(agent, mdp)
-        [(s, a)] = sample(agent, mdp, rng)
-        if q[0, s, a] < q[0, s].max():
-            return True, f"in episode {episode}, by {q[0, s].max() - q[0, s, a]:.3g}"
-    return False, "never"
-
-
-def early_switch(factory, claim):
-    """Fewer than H episodes finish no stage, so they allow no switch."""
-    mdp = still(8, 2)
-    agent, rng = build(factory, mdp, 7, 0.1), random.Random(0)
-    played = [sample(agent, mdp, rng)[0] for _ in range(7)]
-    switches = sum(x != y for x, y in itertools.pairwise(played))
-    return switches > 0, f"with {switches} switches at one state before any stage ends"
-
-
-def off_schedule(factory, claim):
-    mdp, episodes = still(2, 1), 5000
-    agent, rng = build(factory, mdp, episodes, 0.1), random.Random(0)
-    end = length = mdp.H
-    for visit in range(1, episodes + 1):
-        before = table(agent, mdp)
-        sample(agent, mdp, rng)
-        if visit == end:
-            length += length // mdp.H
-            end += length
-        elif (table(agent, mdp) != before).any():
-            return True, f"as Q changes at visit {visit}, in a stage that ends at {end}"
-    return False, "never"
-
-
-def no_halving(factory, claim):
-    """The start state's excess stays above half of its C/sqrt(n) curve plus the noise."""
-    mdp, first, episodes, delta, runs = fork(2, 0.05), 2**13, 2**19, 0.01, 3
-    iota = math.log(2 * mdp.S * mdp.A * mdp.H * episodes / delta)
-    v_star, hits = mdp.q_star[0, 0, 0], 0
-    for seed in range(runs):
-        agent, rng = build(factory, mdp, episodes, delta, seed), random.Random(seed)
-        visits, curve = [0, 0], 0.0
-        for n in range(1, episodes + 1):
-            visits[sample(agent, mdp, rng)[1][0]] += 1
-            if n <= first:
-                excess = agent.q[0][0][0] - v_star
-                curve = max(curve, excess * math.sqrt(n / first))
-                earlier = list(visits)
-        uncapped = excess + v_star < 1 and min(earlier) >= 10 * mdp.A * iota
-        grown = all(now >= 32 * mdp.A * then for now, then in zip(visits, earlier, strict=False))
-        allowed = curve / 2 + math.sqrt(iota / (2 * first))
-        hits += uncapped and grown and agent.q[0][0][0] - v_star > allowed
-    return frequency(hits, runs, delta)
-
-
-def rare_start():
-    """A rare start state 2 forks into paying state 1 and barren state 0, the usual start."""
-    r, p = blank(8, 3, 1)
-    r[1:, 1] = 1
-    p[0, 2] = 0.55, 0.45, 0
-    return MDP(r, p, [20 / 21, 0, 1 / 21]), [(0,) * 9] * 2000 + [(2,) + (0,) * 8] * 100
-
-
-def many_forks(S=8):
-    r, p = blank(2, S, 1)
-    r[1, 1] = 1
-    p[0] = [0.5, 0.5] + [0] * (S - 2)
-    return MDP(r, p, [1 / S] * S)
-
-
-def one_paying_state(S=48):
-    r, p = blank(2, S, 1)
-    r[1, 0] = 1
-    return MDP(r, p, [0.2] + [0.8 / (S - 1)] * (S - 1))
-
-
-def one_reward(H, S, A, at, start):
-    r, p = blank(H, S, A)
-    r[at] = 1
-    return MDP(r, p, start)
-
-
-def on_fork(H, chance, delta, *blocks, **options):
-    return partial(scripted, fork(H, chance), fork_paths(H, *blocks), delta, **options)
-
-
-WITNESSES = {
-    "bernstein_unit_range": ("optimism", partial(scripted, *rare_start(), 1e-30, any_order=True)),
-    "bounded_buffer": ("converges", no_halving),
-    "closed_form_stages": ("stage-growth", off_schedule),
-    "early_reference": ("ref-accuracy", partial(scripted, still(2, 2), [(0, 0, 0)] * 2000, 0.1)),
-    "flat_index": (
-        "optimism",
-        partial(scripted, one_reward(1, 2, 3, (0, 0, 2), [0.5, 0.5]), [(1, 1)], 0.1),
-    ),
-    "l1_coordinate_radius": ("optimism", on_fork(2, 0.7, 1e-27, (0, 50))),
-    "laplace_model": ("optimism", partial(sampled, one_paying_state(), 600, 0.1, 10)),
-    "local_width_lower": ("lower-bound", partial(scripted, still(5, 1), [(0,) * 6] * 200, 0.1)),
-    "misplaced_root": ("optimism", on_fork(2, 0.1, 1e-100, (0, 2136))),
-    "near_ties": ("greedy", not_greedy),
-    "no_union_bound": ("optimism", partial(sampled, many_forks(), 400, 0.2, 30)),
-    "observed_reward_cap": (
-        "optimism",
-        partial(scripted, one_reward(2, 1, 2, (1, 0, 1), [1]), [(0, 0, 0)], 0.1),
-    ),
-    "plugin_lower": ("lower-bound", on_fork(2, 0.9, 1e-46, (1, 1000))),
-    "pooled_steps": ("optimism", on_fork(4, 0.99, 1e-3, (0, 1), (1, 99))),
-    "ql_equal_weights": ("optimism", on_fork(16, 0.99, 1e-106, (1, 950), (0, 50))),
-    "ql_ratchet": ("optimism", partial(sampled, fork(2, 0.5), 1000, 0.1, 10)),
-    "stage_random_ties": ("switching-cost", early_switch),
-    "stage_total_count": ("optimism", on_fork(8, 0.99, 1e-62, (0, 8), (1, 138), (0, 22))),
-    "variance_outside_root": (
-        "optimism",
-        on_fork(2, 0.05, 1e-20, (1, 760), (0, 19240), any_order=True),
-    ),
-    "wilson_interval": ("optimism", on_fork(2, 0.99, 1e-3, (0, 1))),
-}
-
-
-def main():
-    assert set(WITNESSES) == {path.stem for path in (HERE / "unsound").glob("*.py")}
-    failures = 0
-    for name, (claim, witness) in WITNESSES.items():
-        factory = load(name)
-        assert claim in factory.claims
-        holds, detail = witness(factory, claim)
-        failures += not holds
-        print(f"{'holds' if holds else 'FAILS'}  {name}: {claim} broken {detail}")
-    return int(failures > 0)
+def main(names):
+    if unknown := set(names) - set(WITNESSES):
+        return f"no witness for {', '.join(sorted(unknown))}"
+    missing = 0
+    for name in names or WITNESSES:
+        began = time.process_time()
+        shown, text = WITNESSES[name].show(load(name))
+        missing += not shown
+        seconds = time.process_time() - began
+        print(f"{'broken' if shown else 'NOT SHOWN'}  {name}: {text} ({seconds:.1f} s)", flush=True)
+    return int(missing > 0)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))

@@ -1,7 +1,6 @@
-"""Value iteration that breaks ties towards the least tried action.
+"""Q-learning with a Hoeffding bonus, which breaks ties at random.
 
-Fault: ties are found with np.isclose, so an action whose Q is slightly below the largest can be
-played.
+Fault: values within 1e-6 of the best count as tied with it. Breaks `greedy`.
 """
 
 import math
@@ -10,34 +9,23 @@ import numpy as np
 
 
 class Agent:
-    claims = ("optimism", "greedy", "q-monotone")
+    claims = ("optimism", "greedy")
 
     def __init__(self, problem):
-        S, A, H = problem.n_states, problem.n_actions, problem.horizon
-        self.S, self.A, self.H = S, A, H
-        self.iota = math.log(S * A * H * problem.episodes) - math.log(problem.delta)
+        H, S, A = problem.horizon, problem.n_states, problem.n_actions
+        self.H = H
+        self.iota = math.log(2 * H * S * A * problem.episodes) - math.log(problem.delta)
         self.q = np.zeros((H, S, A)) + np.arange(H, 0, -1)[:, None, None]
-        self.counts = np.zeros((H, S, A, S))
-        self.r = np.zeros((H, S, A))
+        self.n = np.zeros((H, S, A))
+        self.rng = np.random.default_rng(problem.seed)
 
     def act(self, h, s):
-        tied = np.flatnonzero(np.isclose(self.q[h, s], self.q[h, s].max()))
-        return int(tied[self.counts[h, s, tied].sum(axis=-1).argmin()])
+        tied = np.flatnonzero(self.q[h, s] >= self.q[h, s].max() - 1e-6)
+        return int(tied[self.rng.integers(0, len(tied))])
 
     def observe(self, h, s, a, reward, next_state):
-        self.counts[h, s, a, next_state] += 1
-        self.r[h, s, a] = reward
-        if h == self.H - 1:
-            self.plan()
-
-    def plan(self):
-        v = np.zeros(self.S)
-        for h in reversed(range(self.H)):
-            left = self.H - h - 1
-            visits = self.counts[h].sum(axis=-1)
-            n = np.maximum(visits, 1)
-            p = self.counts[h] / n[..., None]
-            bonus = left * np.sqrt(self.iota / (2 * n))
-            upper = self.r[h] + p @ v + bonus
-            self.q[h] = np.where(visits > 0, np.minimum(upper, self.q[h]), self.q[h])
-            v = self.q[h].max(axis=-1)
+        later = min(self.H - h - 1, self.q[h + 1, next_state].max()) if h + 1 < self.H else 0.0
+        self.n[h, s, a] += 1
+        n = self.n[h, s, a]
+        target = reward + later + math.sqrt(self.H**3 * self.iota / n)
+        self.q[h, s, a] += (self.H + 1) / (self.H + n) * (target - self.q[h, s, a])

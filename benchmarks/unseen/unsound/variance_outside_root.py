@@ -1,7 +1,7 @@
-"""Value iteration with an empirical Bernstein bonus.
+"""Doubling stages with a Bernstein bonus, whose variance is the largest that the mean allows.
 
-Fault: the variance multiplies the square root where the standard deviation should. The bonus is
-too small when the variance is below 1, once the 1/n term has faded.
+Fault: the variance multiplies the square root, where it belongs under it. Breaks `optimism`,
+once the term of order 1/n has faded.
 """
 
 import math
@@ -10,35 +10,34 @@ import numpy as np
 
 
 class Agent:
-    claims = ("optimism", "greedy")
+    claims = ("optimism", "greedy", "q-monotone")
 
     def __init__(self, problem):
-        S, A, H = problem.n_states, problem.n_actions, problem.horizon
-        self.S, self.A, self.H = S, A, H
-        self.iota = math.log(2 * S * A * H * problem.episodes) - math.log(problem.delta)
+        H, S, A = problem.horizon, problem.n_states, problem.n_actions
+        self.H = H
+        self.iota = math.log(2 * H * S * A * problem.episodes) - math.log(problem.delta)
         self.q = np.zeros((H, S, A)) + np.arange(H, 0, -1)[:, None, None]
-        self.counts = np.zeros((H, S, A, S))
-        self.r = np.zeros((H, S, A))
+        self.n, self.total = np.zeros((H, S, A)), np.zeros((H, S, A))
+        self.due = np.ones((H, S, A))
 
     def act(self, h, s):
-        return int(np.argmax(self.q[h, s]))
+        return int(self.q[h, s].argmax())
 
     def observe(self, h, s, a, reward, next_state):
-        self.counts[h, s, a, next_state] += 1
-        self.r[h, s, a] = reward
-        if h == self.H - 1:
-            self.plan()
+        self.observe_many(h, s, a, reward, next_state, 1)
+        at, span = (h, s, a), self.H - h - 1
+        n = self.n[at]
+        if n < self.due[at]:
+            return
+        p = min(1.0, self.total[at] / (n * span)) if span else 0.0
+        bonus = p * (1 - p) * math.sqrt(2 * self.iota / n) + 2 * self.iota / n
+        self.q[at] = min(self.q[at], reward + span * (p + bonus))
+        self.n[at], self.total[at], self.due[at] = 0, 0, 2 * n
 
-    def plan(self):
-        v = np.zeros(self.S)
-        for h in reversed(range(self.H)):
-            left = self.H - h - 1
-            visits = self.counts[h].sum(axis=-1)
-            n = np.maximum(visits, 1)
-            p = self.counts[h] / n[..., None]
-            variance = (p * (v - (p @ v)[..., None]) ** 2).sum(axis=-1)
-            m = np.maximum(n - 1, 1)
-            bonus = variance * np.sqrt(2 * self.iota / m) + 7 * left * self.iota / (3 * m)
-            upper = self.r[h] + p @ v + bonus
-            self.q[h] = np.where(visits > 0, np.minimum(upper, left + 1), left + 1)
-            v = self.q[h].max(axis=-1)
+    def observe_many(self, h, s, a, reward, next_state, count):
+        later = self.q[h + 1, next_state].max() if h + 1 < self.H else 0.0
+        self.n[h, s, a] += count
+        self.total[h, s, a] += count * later
+
+    def visits_to_update(self, h, s, a):
+        return int(self.due[h, s, a] - self.n[h, s, a])
