@@ -219,7 +219,7 @@ def late_coins(assumes: Assumptions) -> MDP:
     """
     barren, paying = np.eye(3)[1:]
     start = [paying, *[(barren + paying) / 2] * 4, paying]
-    rewards = [[0.625] * 6, [0] * 6, [1] * 6]
+    rewards = [[0.625] * 6, [0.0] * 6, [1.0] * 6]
     # The episodes that start in the barren lane show the agent what a lost toss is worth.
     mdp = MDP([start, [barren] * 6, [paying] * 6], rewards, [0.5, 0.5, 0], horizon=2)
     return behind_one_start(mdp) if assumes.unmet_by(mdp) else mdp

@@ -21,7 +21,7 @@ SPELLINGS = {
     "horizon": r"(time|planning)?horizon|(max)?(episode|ep)(length|len|steps)|(max|n|num)steps",
     "initial": rf"(init(ial)?|start(ing)?)(states?)?{_CHANCES}?|isd|(s|mu|rho|nu|p|d|b)0",
     "terminal": r"(is)?(terminals?|absorbing|goals?)(states?|mask)?|(end|final)states?|dones?",
-    "discount": r"discount(ing|factor|rate)?|gamma",
+    "discount": "discount(ing|factor|rate)?|gamma|\N{GREEK SMALL LETTER GAMMA}",
     "states": r"(n|num|numberof)?states|state(names|labels|space)|ns",
     "actions": r"(n|num|numberof)?actions|action(names|labels|space)|na",
 } | {field.name: "" for field in fields(Choices) if "_" in field.name}
@@ -43,7 +43,7 @@ WEIGHTY = re.compile(
 )
 HARMLESS = re.compile(
     r"\b(time(stamp)?|date|name|description|comment|note|seed|policy|q|range|max|min|bounds?|std"
-    r"|var(iance)?|type|units?|space|total|optimal)\b"
+    r"|var(iance)?|type|units?|space|total|optimal|version|update)\b"
 )
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Any
 
 from ucbadv.errors import InputError
@@ -12,8 +13,12 @@ from ucbadv.io.numeric import is_number
 #: These change the answer, so they are looked for anywhere in a line, with any kind of value.
 DECISIVE = "horizon", "discount", "initial", "terminal"
 _TABLES = "transitions", "rewards", "costs"
-#: A word before a mark that assigns, or before a number.
-_LAST_WORD = re.compile(r"[^\W\d]\w*(?:\s*([=:])\s*|(?:\s+(?:is|of))?[\s,;]+(?=\.?\d))")
+#: A few words, and then a mark that assigns or else a number.
+_KEY = re.compile(
+    r"\b([^\W\d]\w*(?:[ -][^\W\d]\w*){0,7}?)(?:\s*([=:])\s*|(?: is| of)?\s+(?=\.?\d))"
+)
+#: A comment within the remark, a web address, and the gloss in "discount (gamma): 0.9".
+_ASIDE = re.compile(r"\s(#|//).*|\b\w+://\S*|\s?\(\w+\)(?=\s*[=:])")
 
 
 def read_remark(number: int, line: str, document: dict[str, Any]) -> None:
@@ -21,7 +26,7 @@ def read_remark(number: int, line: str, document: dict[str, Any]) -> None:
     text = line.strip('#%/",;\t\n ')
     if not text or re.fullmatch(r"sep=.?", text):
         return
-    said = re.sub(r"\s+(#|//).*", "", text)
+    said = _ASIDE.sub("", text)
     settings = list(_decisive_settings(said)) or _other_setting(said)
     if not settings:
         note(f"Skipped line {number}, which is not part of the table: {text!r:.80}.")
@@ -33,41 +38,39 @@ def read_remark(number: int, line: str, document: dict[str, Any]) -> None:
 
 def _decisive_settings(text: str) -> Iterator[tuple[str, str]]:
     """Each value reaches to the next key, as in "Machine (discount=0.5, horizon 4)"."""
-    found = [each for match in _LAST_WORD.finditer(text) if (each := _key_before(text, match))]
-    for (key, _, begin), (_, end, _) in zip(found, [*found[1:], ("", len(text), 0)], strict=False):
-        value = text[begin:end].strip(",; \t\"'")
+    found = [match for match in _KEY.finditer(text) if match[2] or _named_at_end(match[1])]
+    for match, following in zip_longest(found, found[1:]):
+        key = _named_at_end(match[1]) or match[1]
+        value = text[match.end() : following and following.start()].strip(",; \t\"'")
+        value = re.sub(r"(?<=\d) steps$", "", value.removesuffix("."))
         if value.count(")") > value.count("("):
             value = value.rpartition(")")[0]
-        # A title may use these words too, as in "Goal: reach the top".
         meaning = keys.meaning_of(key, value)
-        if value and (meaning in DECISIVE or keys.is_weighty(key, value)):
+        if value and (meaning in DECISIVE or (not meaning and keys.is_weighty(key, value))):
             yield key, value
 
 
-def _key_before(text: str, match: re.Match[str]) -> tuple[str, int, int] | None:
-    """The key that ends in this word, where it begins, and where its value does."""
-    words = list(re.finditer(r"\w+", text[: match.end()]))
-    words = [word for word in words if word.start() <= match.start()][-3:]
-    for first in words:  # the longest name first
-        key = text[first.start() : words[-1].end()]
-        meaning = keys.meaning_of(key, "1")
-        # Without a mark, "T 3" and "Goal 3" are as likely to be part of a title.
-        plainly = meaning in ("horizon", "discount") and len(keys.fold(key)) > 1
-        if re.fullmatch(r"[\w -]+", key) and meaning in DECISIVE and (match[1] or plainly):
-            return key, first.start(), match.end()
-    # Any other key ends the value before it.
-    return (words[-1][0], match.start(), match.end()) if match[1] and match.start() else None
+def _named_at_end(phrase: str) -> str | None:
+    """The horizon or the discount, as in "a maze with discount factor".
+
+    The other keys must stand alone, since "reward at goal: 1" names no terminal state.
+    """
+    words = phrase.split()
+    endings = (" ".join(words[i:]) for i in range(len(words)))
+    return next((key for key in endings if len(key) > 1 and _is_number_key(key)), None)
+
+
+def _is_number_key(key: str) -> bool:
+    return keys.meaning_of(key, "1") in ("horizon", "discount")
 
 
 def _other_setting(text: str) -> list[tuple[str, str]]:
     """A line that is one key and its value, as a spreadsheet's two cells are."""
-    if setting := re.fullmatch(r"([\w ]+?)\s*([=:,;\t])\s*(.+)", text):
-        key, mark, value = setting.groups()
+    if setting := re.fullmatch(r"([\w ]+?)\s*[=:,;\t]\s*(.+)", text):
+        key, value = setting.groups()
         meaning = keys.meaning_of(key, value)
         if meaning in DECISIVE or (meaning and meaning not in _TABLES and " " not in value):
             return [(key, value.strip('"'))]
-        if mark in "=:" and keys.is_weighty(key, value):
-            return [(key, value)]
     return []
 
 

@@ -129,6 +129,10 @@ def test_columns_for_the_end_the_step_and_costs():
         ('"A line (discount factor 0.5, initial state: 2)",,,,', 1.75),
         ('discount,"0,5",,,\nstart,2,,,', 1.75),
         ("# initial: 0;0,0;1,0", 3),
+        ("A line with a discount of 0.5\nRewards: 0 to 1\n# start=2 horizon=3", 1.75),
+        ("Discount factor (gamma): 0.5.\n# start: 2, source: https://a.example/?t=5", 1.75),
+        ("# \N{GREEK SMALL LETTER GAMMA} = 0.5; start = 2; finite horizon: 3 steps", 1.75),
+        ("No discount, 3 states\nFinal version: 2", VALUE),
         ("# terminal: 2", (5 / 16 + 1) / 2),
         # Only state 0 pays, 1/8 for each step.
         *((f"# terminal: {both}", 3 / 8) for both in ("2,1", "1, 2", "1 2", "[1, 2]", "1+2")),
@@ -185,6 +189,7 @@ REFUSED = {
     "'gamma' again": "# gamma: 0.5\n# gamma: 0.9\n" + csv(),
     'ignore="objective"': "# objective: minimize\n" + csv(),
     'ignore="penalty"': "# Line of three, penalty = -5\n" + csv(),
+    'ignore="Reward at goal"': "# Reward at goal: 1\n" + csv(),
     "lists no transitions": HEADER,
 }
 
