@@ -36,6 +36,8 @@ SHORT_FOR_TABLES = {
     "c": "costs",
 }
 SHORT_FOR_NUMBERS = {"h": "horizon", "t": "horizon", "beta": "discount"}
+#: Besides the tables, these change the answer, so they are looked for in sections and remarks.
+DECISIVE = "horizon", "discount", "initial", "terminal"
 #: A key that we cannot read is refused if it has one of these words and none of the next.
 WEIGHTY = re.compile(
     r"\b(start|init|termin|absorb|goal|final|ends?\b|done|sink|discount|gamma|horizon|reward|cost"
@@ -121,12 +123,13 @@ def _without_sections(document: dict[str, Any]) -> dict[str, Any]:
     for key, section in document.items():
         if not isinstance(section, dict) or meaning_of(key, section):
             continue
+        section = _flattened(section)
         meanings = {inner: meaning_of(inner, value) for inner, value in section.items()}
         if "transitions" in meanings.values() and "transitions" not in present:
             del lifted[key]
             wanted = list(section)
         else:
-            missing = {"initial", "terminal", "discount", "horizon"} - present
+            missing = set(DECISIVE) - present
             wanted = [inner for inner in section if meanings[inner] in missing]
             for inner in wanted:  # the section may be about something else, such as an agent
                 note(
@@ -142,6 +145,16 @@ def _without_sections(document: dict[str, Any]) -> dict[str, Any]:
                 )
             lifted[inner] = section[inner]
     return lifted
+
+
+def _flattened(section: dict[str, Any], depth: int = 3) -> dict[str, Any]:
+    """With the keys that matter from the sections inside it, as in {"env": {"gamma": 0.9}}."""
+    found = dict(section)
+    for key, inner in section.items():
+        if depth and isinstance(inner, dict) and not meaning_of(key, inner):
+            deeper = _flattened(inner, depth - 1).items()
+            found = {name: x for name, x in deeper if meaning_of(name, x) in DECISIVE} | found
+    return found
 
 
 def _key_named(document: dict[str, Any], meaning: str, name: Any) -> str:

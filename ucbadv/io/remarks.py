@@ -8,10 +8,10 @@ from typing import Any
 from ucbadv.errors import InputError
 from ucbadv.io import keys
 from ucbadv.io.choices import note
+from ucbadv.io.keys import DECISIVE
 from ucbadv.io.numeric import is_number
 
-#: These change the answer, so they are looked for anywhere in a line, with any kind of value.
-DECISIVE = "horizon", "discount", "initial", "terminal"
+_FLAGS = {"0": 0, "1": 1, "false": 0, "true": 1}
 _TABLES = "transitions", "rewards", "costs"
 #: A few words, and then a mark that assigns or else a number.
 _KEY = re.compile(
@@ -26,7 +26,7 @@ def read_remark(number: int, line: str, document: dict[str, Any]) -> None:
     text = line.strip('#%/",;\t\n ')
     if not text or re.fullmatch(r"sep=.?", text):
         return
-    said = _ASIDE.sub("", text)
+    said = _ASIDE.sub("", re.sub(r"""["'](\w+)["'](?=:)""", r"\1", text))  # quoted keys too
     settings = list(_decisive_settings(said)) or _other_setting(said)
     if not settings:
         note(f"Skipped line {number}, which is not part of the table: {text!r:.80}.")
@@ -38,16 +38,26 @@ def read_remark(number: int, line: str, document: dict[str, Any]) -> None:
 
 def _decisive_settings(text: str) -> Iterator[tuple[str, str]]:
     """Each value reaches to the next key, as in "Machine (discount=0.5, horizon 4)"."""
-    found = [match for match in _KEY.finditer(text) if match[2] or _named_at_end(match[1])]
+    found = [match for match in _KEY.finditer(text) if match[2] or _needs_no_mark(match[1])]
     for match, following in zip_longest(found, found[1:]):
         key = _named_at_end(match[1]) or match[1]
         value = text[match.end() : following and following.start()].strip(",; \t\"'")
         value = re.sub(r"(?<=\d) steps$", "", value.removesuffix("."))
-        if value.count(")") > value.count("("):
-            value = value.rpartition(")")[0]
-        meaning = keys.meaning_of(key, value)
+        for opening, closing in "()", "{}":
+            if value.count(closing) > value.count(opening):
+                value = value.rpartition(closing)[0].rstrip(" \"'")
+        # With no number or flag in it, a longer value is a title's, as in "Goal: reach the top".
+        meaning = keys.meaning_of(key, "1" if re.search(r"(?i)\d|true", value) else value)
+        if meaning == "horizon" and len(key) == 1:
+            note(f'Read {key!r} in a remark as the horizon; if it is not, pass ignore="{key}".')
         if value and (meaning in DECISIVE or (not meaning and keys.is_weighty(key, value))):
             yield key, value
+
+
+def _needs_no_mark(phrase: str) -> bool:
+    """As in "start state 2". Without the word state, "Goal 3" may be part of a title."""
+    names_states = phrase.lower().endswith(("state", "states"))
+    return bool(_named_at_end(phrase)) or (names_states and keys.meaning_of(phrase, 1) in DECISIVE)
 
 
 def _named_at_end(phrase: str) -> str | None:
@@ -76,7 +86,7 @@ def _other_setting(text: str) -> list[tuple[str, str]]:
 
 def _value(key: str, text: str, number: int) -> Any:
     """A comma may part states, mark decimals, or group thousands."""
-    meaning = keys.meaning_of(key, text)
+    meaning = keys.meaning_of(key, 1)
     if meaning == "horizon" and re.fullmatch(r"\d+[.,]\d{3}", text):
         raise InputError(
             f"line {number} gives the horizon as {text}, in which the mark can group thousands or "
@@ -84,16 +94,18 @@ def _value(key: str, text: str, number: int) -> Any:
         )
     if meaning not in ("initial", "terminal"):
         return _with_point(text)
+    if text.lower() in ("none", "[]"):
+        return None
     listed = text[1:-1] if text[0] + text[-1] in ("[]", "{}") else text
     if ";" in listed:
         parts = [_with_point(part.strip()) for part in listed.split(";")]
     else:  # but not within brackets, as in the grid cell (0, 2)
-        parts = [part.strip(" \"'") for part in re.split(r",(?![^(]*\))", listed)]
+        parts = [part.strip(" \"'") for part in re.split(r",? and |,(?![^(]*\))", listed)]
     if len(parts) == 1 and all(map(is_number, listed.split())):
         parts = listed.split()
     if len(parts) == 1:
         return parts[0]
-    return [float(part) if part in ("0", "1") else part for part in parts]
+    return [_FLAGS.get(part.lower(), part) for part in parts]
 
 
 def _with_point(text: str) -> str:

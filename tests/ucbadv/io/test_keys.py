@@ -178,6 +178,7 @@ def test_a_key_that_is_taken_from_a_section_is_named_and_can_be_left_out():
     document = PLAIN | {"agent": {"beta": 0.5}}
     assert "Read 'beta' in 'agent' as the MDP's discount" in load(document)[1]
     assert value_of(load(document, ignore="beta")[0]) == VALUE
+    assert value_of(load(PLAIN | {"config": {"env": {"start": 2}}})[0]) == 3
 
 
 @pytest.mark.parametrize("name", ["(0, 1)", "0,1", "up/down: 2"])

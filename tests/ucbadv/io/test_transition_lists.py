@@ -136,6 +136,9 @@ def test_columns_for_the_end_the_step_and_costs():
         ("# terminal: 2", (5 / 16 + 1) / 2),
         # Only state 0 pays, 1/8 for each step.
         *((f"# terminal: {both}", 3 / 8) for both in ("2,1", "1, 2", "1 2", "[1, 2]", "1+2")),
+        ("# terminal: 1 and 2", 3 / 8),
+        ("# terminal: [False, True, True]", 3 / 8),
+        ('# {"gamma": 0.5, "terminal": "none"}\n# initial state is 2', 1.75),
     ],
 )
 def test_a_line_above_the_table_can_set_keys(remark, value):
