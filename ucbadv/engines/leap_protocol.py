@@ -11,6 +11,8 @@ from ucbadv.engines.agent_state import copy_of, differences
 from ucbadv.engines.pair import members
 
 PROTOCOL = "visits_to_update", "observe_many"
+#: The tables that the contract names, which are never running sums.
+TABLES = "q", "v_ref", "policy"
 
 
 def can_leap(agent: Any) -> bool:

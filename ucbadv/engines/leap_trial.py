@@ -18,11 +18,9 @@ from ucbadv.arrays import Ints
 from ucbadv.engines.agent_code import Code
 from ucbadv.engines.agent_state import Difference, copy_of, differences, parts
 from ucbadv.engines.leap_calls import Calls, unsteady_act
-from ucbadv.engines.stretch import Stretch
+from ucbadv.engines.leap_protocol import TABLES
+from ucbadv.engines.stretch import Stretch, arrivals_of
 from ucbadv.errors import AgentError
-
-#: The tables that the contract names, which are never running sums.
-TABLES = "q", "v_ref", "policy"
 
 
 @dataclass(frozen=True)
@@ -131,9 +129,10 @@ class Trial:
     def _apart(self, one: Any, other: Any) -> list[Difference]:
         """The differences between two copies that rounding cannot explain.
 
-        A sum of n terms errs by n eps of itself, in each copy. A difference of sums, such as a
-        variance or Kahan's correction, errs by a few eps of the largest sum. The root of one that
-        should be 0 errs by sqrt(eps) of the values summed, which reach H^2.
+        A sum of n terms errs by n eps of itself, in each copy. If their signs differ, it errs by
+        n eps of their sizes instead: of an entry's visits, times values that reach H^2. Another
+        difference of sums, such as a variance or Kahan's correction, errs by a few eps of the
+        largest sum. The root of one that should be 0 errs by sqrt(eps) H^2.
         """
         H, eps = len(self._leap.budget), self._eps
         relative = 2 * (len(self._stretch.rest) + (self._singles + 1) * H) * eps
@@ -142,6 +141,8 @@ class Trial:
         if found:  # only now is the largest sum worth looking for
             sums = (each.other for each in differences(self._agent, self._leapt))
             slack += 4 * eps * max((abs(float(x)) for x in sums if _is_float(x)), default=0)
+            visits = int(arrivals_of(self._leap.counts, self._leap.budget).max())
+            slack += (self._leap.budget.shape[1] + self._singles) * eps * visits * H**2
         return [each for each in found if _exceeds(each, relative, slack)]
 
     @cached_property

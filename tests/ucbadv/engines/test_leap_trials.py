@@ -179,6 +179,27 @@ class Kahan(Doubling):
     observe_many = Doubling.observe_many
 
 
+class Cancelling(Doubling):
+    """It sums errors about a mean, which stay far smaller than their terms."""
+
+    def __init__(self, problem):
+        super().__init__(problem)
+        self.mean = np.zeros(self.shape)
+
+    def add(self, at, x, count):
+        super().add(at, x - self.mean[at], count)
+
+    def observe(self, h, s, a, reward, next_state):
+        at = h, s, a
+        self.observe_many(h, s, a, reward, next_state, 1)
+        if self.n[at] >= self.due[at]:
+            self.mean[at] += 2 * self.total[at] / max(self.n[at], 2)
+            self.q[at] = min(self.q[at], self.mean[at] + 9 / math.sqrt(self.n[at]))
+            self.total[at], self.due[at] = 0, self.n[at] * 2
+
+    observe_many = Doubling.observe_many
+
+
 class Single(Doubling):
     def __init__(self, problem):
         super().__init__(problem)
@@ -239,7 +260,19 @@ class Wrong(Doubling):
 
 @pytest.mark.parametrize(
     "factory",
-    [Scratch, UCBAdvantage, Welford, Kahan, Single, Aliased, Records, Noting, Cautious, Wrong],
+    [
+        Scratch,
+        UCBAdvantage,
+        Welford,
+        Kahan,
+        Cancelling,
+        Single,
+        Aliased,
+        Records,
+        Noting,
+        Cautious,
+        Wrong,
+    ],
 )
 def test_methods_that_agree_pass_and_the_run_is_undisturbed(factory):
     assert can_leap(made(factory))
