@@ -99,7 +99,7 @@ def _matched_values(subject: Subject, failure: Counterexample) -> Iterator[str]:
         values = other.constants(subject.assumes.told(case.problem, case.mdp), case.constants)
     for name in other.names:
         if name not in values:
-            yield f"No value of {name} fits your agent's first updates, so the other kept its own."
+            yield f"Your agent's first updates do not settle {name}, so the other kept its own."
         elif name not in case.constants:
             yield f"The other agent was given {name} = {values[name]:.6g}, to match yours."
 
@@ -111,15 +111,15 @@ def _advice_on_constants(
     plain, case = subject, failure.case
     if isinstance(subject.against, Matched):
         plain = replace(subject, against=subject.against.other)
-    if not (
-        more := [name for name in _unlike_constants(subject, plain, case) if name not in names]
-    ):
-        return
-    alike = matched(plain, [*names, *more])
-    if play(alike, case, [Conformance], script=failure.transitions).violations:
-        return
     mdp, delta = subject.assumes.imposed_on(_SECOND_TRIAL), max(0.9, subject.assumes.min_delta)
-    second = play(alike, Case(mdp, _SECOND_EPISODES, delta, mode="against"), [Conformance])
+    for more, guessed in _constants_to_try(subject, plain, case, names):
+        alike = matched(plain, [*names, *more])
+        if not play(alike, case, [Conformance], script=failure.transitions).violations:
+            second = play(alike, Case(mdp, _SECOND_EPISODES, delta, mode="against"), [Conformance])
+            if not (guessed and second.violations):
+                break
+    else:
+        return
     agrees = f"With {' and '.join(more)} matched to yours, this case agrees"
     run = f"a run of {_SECOND_EPISODES:,} episodes on another MDP"
     if second.violations:
@@ -142,18 +142,31 @@ def _values_used(subject: Subject, case: Case, names: Sequence[str]) -> dict[str
     return {name: constants.number(other, name) for name in names}
 
 
-def _unlike_constants(subject: Subject, plain: Subject, case: Case) -> list[str]:
-    """Those that differ by name, and the two that an agent may well hold under another name."""
+def _constants_to_try(
+    subject: Subject, plain: Subject, case: Case, matched_names: Sequence[str]
+) -> Iterator[tuple[list[str], bool]]:
+    """Names to match besides, and whether the last of them is a mere guess.
+
+    First come those that differ by name, and the two that an agent may well hold under another
+    name. Then each other one is added that the target does not show, as it may be a literal.
+    """
     own, other = members(_pair(subject, replace(case, constants={})))
-    unlike = []
+    unlike, hidden = [], []
     for name in matchable(plain):
         mine, theirs = constants.number(own, name), constants.number(other, name)
+        if name in matched_names:
+            continue
         if mine is not None and theirs is not None:
             if not math.isclose(mine, theirs, rel_tol=1e-9):
                 unlike.append(name)
         elif name == "iota" or (name == "n0" and hasattr(own, "v_ref")):
             unlike.append(name)
-    return unlike
+        elif mine is None and name != "n0":
+            hidden.append(name)
+    if unlike:
+        yield unlike, False
+    for name in hidden:
+        yield [*unlike, name], True
 
 
 def _command(subject: Subject, names: Sequence[str]) -> str:

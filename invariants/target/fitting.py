@@ -27,17 +27,18 @@ APART = 1e-5
 Stretch = tuple[list[int], int]
 
 
-def fit_to_q(target: Any, other: Callable[[float], Any], problem: Problem) -> float | None:
+def fit_to_q(target: Any, other: Callable[[float | None], Any], problem: Problem) -> float | None:
     """The value at which `other(value)` has the target's Q, as soon as Q pins it down.
 
-    It is MOST if any large value would do, and None if none would. Q must grow with the value.
+    If Q never does, it is None, which stands for the other's own value; but MOST if that differs
+    and any large value would do. Q must grow with the value.
     The latest step that tells is used, because the fewest other things go into its Q.
     """
     shape = problem.horizon, problem.n_states, problem.n_actions
     stretches: list[Stretch] = []
     start = q = read_table(target, "q", shape).copy()
 
-    def gaps(value: float) -> Floats:
+    def gaps(value: float | None) -> Floats:
         """By step, how far the other's Q is above the target's, over the entries played."""
         agent, played = other(value), np.zeros(shape, bool)
         for actions, episodes in stretches:
@@ -61,7 +62,7 @@ def fit_to_q(target: Any, other: Callable[[float], Any], problem: Problem) -> fl
             ends = math.sqrt(LEAST), math.sqrt(MOST)
             return brentq(lambda root: gaps(root**2)[h], *ends, xtol=1e-300) ** 2  # noqa: B023
     q = read_table(target, "q", shape)
-    return MOST if (abs(gaps(MOST)) <= apart).all() else None
+    return next((x for x in (None, MOST) if (abs(gaps(x)) <= apart).all()), None)
 
 
 def fit_to_v_ref(target: Any, problem: Problem) -> int | None:

@@ -69,11 +69,11 @@ class Matched:
         values = {name: value for name, value in read.items() if value is not None}
         if "n0" in values:
             values["n0"] = max(1, math.ceil(values["n0"]))  # the first visit that reaches it
-        # V_ref is an input of later updates, so n0 goes first.
-        for name in sorted(self.names, key=lambda name: name != "n0"):
+        # V_ref is an input of later updates, and the log factor one of every bonus.
+        for name in sorted(self.names, key=lambda name: (name != "n0", name != "iota")):
             if name in values or name in given:
                 continue
-            if (value := self._fit(name, problem, values)) is not None:
+            if (value := self._fit(name, problem, values, given)) is not None:
                 values[name] = value
         return values | dict(given)
 
@@ -90,16 +90,24 @@ class Matched:
             held = [key for key in held if math.isclose(getattr(target, key), fit, rel_tol=1e-5)]
         return held[0] if held else name
 
-    def _fit(self, name: str, problem: Problem, known: Mapping[str, float]) -> float | None:
+    def _fit(
+        self,
+        name: str,
+        problem: Problem,
+        known: Mapping[str, float],
+        given: Mapping[str, float] = {},
+    ) -> float | None:
+        """`given` goes to both agents, since a rule may decide updates only at those values."""
         probe = self._probe(problem)
 
-        def other(value: float) -> Any:
-            return construct(self.other, probe, {**known, name: value})
+        def other(value: float | None) -> Any:
+            trying = {} if value is None else {name: value}
+            return construct(self.other, probe, {**known, **given, **trying})
 
-        if (key := (name, probe, *known.items())) not in self._fits:
+        if (key := (name, probe, *known.items(), None, *given.items())) not in self._fits:
             self._fits[key] = None
             with suppress(Exception, SystemExit):  # the search will meet the error, and report it
-                target = construct(self.subject.factory, probe, {})
+                target = construct(self.subject.factory, probe, given)
                 if name == "n0":
                     self._fits[key] = fitting.fit_to_v_ref(target, probe) or probe.episodes + 1
                 else:

@@ -1,5 +1,6 @@
 import shlex
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from invariants.target.matching import matched
 from invariants.target.profile import Profile
 from tests.comparing import Plain, Renamed, WithoutVariance, compare, pair
 from tests.helpers import coin
+from ucbadv.agents import UCBHoeffding
 
 
 def explained(subject, names=(), episodes=8000, engine="python", **constants):
@@ -38,6 +40,16 @@ def test_a_difference_in_constants_gets_the_command():
         *("--against", "ucb-advantage", "--match", "iota,n0"),
     ]
     assert f"iota is {np.log(4 / 0.9):.6g} against" in values
+
+
+def test_a_constant_that_is_only_a_literal_is_found_too():
+    def doubled(problem):
+        inner = UCBHoeffding(problem, c=2)
+        return SimpleNamespace(q=inner.q, act=inner.act, observe=inner.observe, iota=inner.iota)
+
+    finding, command, *_ = explained(pair(doubled, "ucb-hoeffding"), episodes=50)
+    assert finding.startswith("This difference lies in constants. With c matched")
+    assert "match=('c',)" in command
 
 
 @pytest.mark.usefixtures("_short_profiles")

@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import pytest
 
@@ -47,6 +48,18 @@ def test_an_attribute_is_read_under_its_own_name_or_another():
 def test_a_constant_that_no_attribute_holds_is_fitted():
     assert other_agent(HoldsNoLogFactor, ["iota", "n0"]).iota == pytest.approx(LOG, rel=1e-13)
     assert other_agent(HoldsNoN0, ["n0"]).n0 == 30
+
+
+@pytest.mark.parametrize("c3", [1, 5])
+def test_a_constant_is_fitted_where_it_decides_updates_and_is_otherwise_left(c3):
+    def hidden(problem, iota=None, n0=None):
+        inner = ucbadv.UCBAdvantage(problem, iota=iota, n0=n0, c3=c3)
+        return SimpleNamespace(q=inner.q, act=inner.act, observe=inner.observe, iota=inner.iota)
+
+    other = matched(pair(hidden), ["c1", "c3"]).against
+    assert other.constants(problem_for(coin(), 9)) == {}  # too short for any rule to win
+    fitted = other.constants(PROBLEM, {"iota": 0.001, "n0": 10**6})
+    assert fitted == {"c3": pytest.approx(c3, rel=1e-9), "iota": 0.001, "n0": 10**6}
 
 
 def test_a_fit_passes_over_steps_that_have_no_bonus():
