@@ -74,7 +74,9 @@ class Violation:
 def examine(claim: Claim, frames: Frames, evidence: Evidence) -> Violation | None:
     """Add a batch of frames to the evidence, and return its earliest violation, if any."""
     violations = []
-    for position, comparison in enumerate(claim.comparisons(frames)):
+    if isinstance(comparisons := claim.comparisons(frames), Comparison):
+        raise TypeError("comparisons must yield each Comparison, and not return it")
+    for position, comparison in enumerate(comparisons):
         slack = comparison.slack()
         holds = slack >= -comparison.tolerance  # negated below, so that a NaN counts as broken
         if not holds.all() and (broken := ~holds & comparison.applies).any():

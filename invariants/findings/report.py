@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from invariants.claims import Claim
+from invariants.claims import CLAIMS, Claim
 from invariants.claims.evidence import INTERFACE, Evidence
 from invariants.findings import counterexample
 from invariants.findings.failure_text import failure_text
@@ -193,6 +193,8 @@ def _missing(claim: type[Claim], evidence: Evidence) -> str:
     if evidence.exercised and not unmet:
         return ""
     what = f"Not exercised: there were no {claim.evidence}."
+    if claim not in CLAIMS.values():
+        what += " Its first Comparison has to mark them with `tested=`."
     if evidence.exercised:
         what = f"Held so far, but no run reached: {'; '.join(unmet)}."
     if evidence.widest_tolerance > NOTABLE_TOLERANCE:

@@ -1,16 +1,22 @@
 """Which engine takes an agent deepest, and which deltas its arithmetic can represent."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
+
+from invariants.claims import CLAIMS
 from invariants.search.case import Case
 from invariants.search.play import play
 from invariants.target import probing
+from invariants.target.contract import tables_to_watch
 from invariants.target.subject import Subject
 from ucbadv.adapter import Adapted
 from ucbadv.agents import AGENTS
 from ucbadv.engines import choice
-from ucbadv.engines.leap_protocol import can_leap
+from ucbadv.engines.leap_protocol import TABLES, can_leap
 from ucbadv.engines.pair import members
+from ucbadv.engines.tables import read_table
 from ucbadv.mdp import MDP
 
 #: Below this budget, compiling a user's class would take longer than the whole check.
@@ -47,11 +53,17 @@ def depth_of(subject: Subject, budget: float, paired: bool = False, fast: bool =
         )
 
     leaps = fast and probing.ask(subject, can_leap, False, paired=paired)
-    if leaps and _updates_rarely(subject, paired):
+    sums = _running_sums_read(subject) if leaps and not paired else []
+    if leaps and not sums and _updates_rarely(subject, paired):
         depth = Depth("leap")
     else:
         depth = probing.ask(subject, choose, Depth(), paired=paired)
-        if leaps:
+        if sums:
+            depth.notes.append(
+                f"A claim reads {sums[0]}, which changes between updates, so `leap` was not used. "
+                "Check the other claims apart to take them deeper."
+            )
+        elif leaps:
             depth.notes.append("Its visits_to_update is too small for `leap` to pay.")
     depth.least_delta = probing.least_delta(subject, LONGEST[depth.engine], paired)
     if depth.least_delta > max(probing.TINY_DELTAS[0], subject.assumes.min_delta):
@@ -64,6 +76,25 @@ def overflow_note(delta: float) -> str:
         "The agent's arithmetic overflows at an extremely small delta, so the check went on at "
         f"delta >= {delta:.0e}. Write ln(x / delta) as ln x - ln delta to be checked further."
     )
+
+
+def _running_sums_read(subject: Subject) -> list[str]:
+    """A claim is promised a frame for each change of its tables. `leap` has none for these."""
+
+    def read(agent: Any) -> dict[str, np.ndarray]:
+        own = [claim for claim in subject.claims if claim not in CLAIMS.values()]
+        watch = tables_to_watch(agent, own).items()
+        return {name: read_table(agent, name, (2,) * len(axes)).copy() for name, axes in watch}
+
+    def changed(agent: Any) -> list[str]:
+        before = read(agent)
+        if len(before) > 1:
+            agent.observe_many(0, 0, int(agent.act(0, 0)), 0.5, 1, 1)
+        after = read(agent)
+        moved = (x for x in before if not np.array_equal(before[x], after[x], equal_nan=True))
+        return [name for name in moved if name not in TABLES]
+
+    return probing.ask(subject, changed, [])
 
 
 def _updates_rarely(subject: Subject, paired: bool) -> bool:
