@@ -39,6 +39,7 @@ def save(counterexample: Counterexample, folder: files.StrPath) -> Path:
         "engine": case.engine,
         "mode": case.mode,
         "doubling": case.doubling,
+        **({"tables": dict(case.tables)} if case.tables else {}),
         "constants": dict(case.constants),
         "spells": [asdict(tilt) for tilt in case.tilts],
         "mdp": mdp_files.to_document(case.mdp),
@@ -100,6 +101,16 @@ def _names(document: Any, key: str) -> tuple[str, ...]:
     return tuple(names)
 
 
+def _tables(document: Any) -> dict[str, str]:
+    tables = field(document, "tables", dict, {})
+    for name, axes in tables.items():
+        if axes not in ("HSA", "HS") or not re.fullmatch(r"(?!__)\w+(\.(?!__)\w+)*", name):
+            raise InputError(
+                f"the table {name!r:.40} or its axes are unknown; the file is damaged."
+            )
+    return tables
+
+
 def _finite(document: Any, key: str) -> float:
     value = field(document, key, Number)
     if not abs(value) < 1e300 or math.isnan(value):
@@ -124,6 +135,7 @@ def _case(document: dict[str, Any]) -> Case:
             for key, x in constants.items()
         },
         field(document, "doubling", bool, False),
+        _tables(document),
     )
     if _sizes(case) != problem or case.episodes > MAX_EPISODES:
         raise InputError("its problem does not fit its MDP; the file is damaged.")

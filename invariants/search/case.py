@@ -26,6 +26,9 @@ class Case:
     #: Whether there must be a frame after each power of two episodes. On `leap` that changes what
     #: a seed draws, so it belongs to the case and not to the claims that watch it.
     doubling: bool = False
+    #: Tables that must keep the contract though no claim reads them, as {attribute: "HSA" or "HS"}.
+    #: A failure of the interface is played again without the claims that first met it.
+    tables: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def problem(self) -> Problem:

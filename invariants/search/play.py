@@ -18,7 +18,7 @@ from invariants.search.cost import work_of
 from invariants.search.tilting import phases
 from invariants.target.agent_warnings import collecting_warnings
 from invariants.target.assumptions import STATIONARY
-from invariants.target.contract import precision, tables_to_watch
+from invariants.target.contract import has, precision, tables_to_watch
 from invariants.target.diagnosis import Broken, agents_turn
 from invariants.target.generators import own_generators
 from invariants.target.guard import describe
@@ -114,6 +114,7 @@ def _set_up(
     with agents_turn(subject.timeout):
         agent = subject.build(case.problem, case.mdp, case.constants, case.mode == "against")
         watch = tables_to_watch(agent, claims)
+        watch |= {name: axes for name, axes in case.tables.items() if has(agent, name)}
         eps, make_engine = precision(agent, watch), engine_class(case.engine, agent)
     truth = Truth(case.mdp, case.problem, case.engine, eps, STATIONARY in subject.assumes)
     watchers = [claim(truth, agent) for claim in claims]
@@ -158,6 +159,7 @@ def _examine(claim: Claim, frames: Frames, outcome: Outcome) -> None:
     except Exception as error:
         if type(claim).__module__.startswith("invariants."):
             raise
-        raise InputError(f"The claim {claim.name} raised {describe(error)}") from None
+        hint = ". It can read only what its `tables` name." * isinstance(error, KeyError)
+        raise InputError(f"The claim {claim.name} raised {describe(error)}{hint}") from None
     if violation:
         outcome.violations[claim.name] = violation

@@ -156,7 +156,9 @@ class Trials:
             self._traced_work -= outcome.work
             self.findings.never_ran = self._lines.never_ran()
         if violation := outcome.violations.get(INTERFACE):
-            self._broke(case, violation, max_work / weight)
+            read = [each for claim in claims for each in (claim.tables, claim.optional_tables)]
+            tables = {name: axes for each in read for name, axes in each.items() if name != "q"}
+            self._broke(replace(case, tables=tables), violation, max_work / weight)
         self._on_work(outcome.work)
         return outcome
 

@@ -153,3 +153,18 @@ def test_trouble_in_our_own_kernels_is_never_blamed_on_the_agent(monkeypatch):
     result = cli("check", "--budget", 0.001)
     assert result.exit_code == 2
     assert "a bug in ucbadv" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("parts", "diagnosis"),
+    [
+        ({"init": "self.q_lower = np.vstack([self.q, self.q[:1]])"}, "Leave out the row"),
+        ({"init": "self.q_lower = -self.q", "observe": "self.q_lower[h] = np.nan"}, "is nan"),
+    ],
+)
+def test_a_fault_in_a_table_that_only_a_claim_reads_is_named_and_replays(parts, diagnosis):
+    target = agent(**parts)
+    found = invariants.check(target, claims="lower-bound", seed=0, budget=0.002).claims["interface"]
+    assert diagnosis in found.message
+    assert diagnosis in invariants.replay(found.counterexample, target).message
+    assert not invariants.replay(found.counterexample, agent()).fails
