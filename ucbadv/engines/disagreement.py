@@ -62,7 +62,8 @@ def first_difference(fast: Mapping[str, Any], plain: Mapping[str, Any], mdp: MDP
 
     A value is backed up through H steps, each a sum of S terms and a few dozen other operations,
     on numbers as large as H or itself. Each may round its last bit either way, in the coarsest
-    precision that the agent uses.
+    precision that the agent uses. The root of a variance that should be 0 then errs by H times
+    the root of all that.
     """
     H, S = mdp.horizon, mdp.n_states
     coarse = any(getattr(value, "dtype", None) == np.float32 for value in plain.values())
@@ -76,7 +77,7 @@ def first_difference(fast: Mapping[str, Any], plain: Mapping[str, Any], mdp: MDP
         if isinstance(plain[name], dict):
             return f"{name} has drawn other numbers"
         if x.dtype.kind == y.dtype.kind == "f":
-            same = np.isclose(x, y, rtol=tolerance, atol=H * tolerance, equal_nan=True)
+            same = np.isclose(x, y, rtol=tolerance, atol=H * tolerance**0.5, equal_nan=True)
         if not np.all(same):
             at = tuple(np.argwhere(~same)[0].tolist())
             return f"{name}{list(at) or ''} is {x[at]} compiled and {y[at]} in plain Python"
