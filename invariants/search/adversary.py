@@ -27,6 +27,9 @@ NEAR, MAX_RETRIES = 0.97, 5
 #: ln(1 / delta) for coins that need Q to move early, and for those whose many later steps each
 #: leave a bonus over. A larger delta makes all bonuses smaller, but leaves luck less room.
 MILD, MODERATE = 32.0, 200.0
+#: Where luck soonest outweighs a term iota / n. The visits for that go as iota^2 / surprise, which
+#: is about (x + 20)^2 / (x - 20) at ln(1 / delta) = x.
+SOONEST = 60.0
 
 #: Where tuning starts. Each kind is proved at full size, as a short rehearsal can show nothing.
 KINDS = {
@@ -43,8 +46,12 @@ KINDS = {
     "large bonus": [Coin(depth=1, confidence=MILD)],
     "jackpot missed": [Coin(rare="avoided", depth=0.1), Coin(horizon=4, rare="avoided", depth=0.4)],
     "rarest jackpot missed": [Coin(rare="avoided", depth=1, confidence=MILD)],
+    # It comes some 500 times, about the fewest that are worth more than a bonus's 1/n term.
+    "rare jackpot seen": [Coin(rare="avoided", rarity=50, depth=1, confidence=MILD)],
     "near a cap": [Coin(rare="brought", depth=1, confidence=MILD, lane_share=1, longest=1e7)],
-    "common at later steps": [Coin(renumbered=True, confidence=MODERATE)],
+    "uneven, few visits": [Coin(uneven=True, confidence=MODERATE)],
+    "uneven, many visits": [Coin(uneven=True, n_actions=2, depth=0.9, confidence=SOONEST)],
+    "uneven, tied": [Coin(uneven=True, n_actions=2, tied=True, depth=0.9, confidence=SOONEST)],
     "high indices": [
         Coin(n_states=10, n_actions=6, depth=0.1),
         Coin(horizon=10, step=8, depth=0.1),

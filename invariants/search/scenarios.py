@@ -12,6 +12,7 @@ from invariants.search.case import Case
 from invariants.search.e_values import surprise_allowed
 from invariants.search.tilting import Tilt
 from invariants.target.assumptions import FIXED_START, STATIONARY, Assumptions
+from ucbadv.arrays import Floats
 from ucbadv.mdp import MDP, compact
 
 #: Divided by any count that fits in 64 bits, this is still a float.
@@ -61,9 +62,10 @@ class Coin:
     layout: int = 0
     #: Whether the other actions toss the same coin. Otherwise they lead to the barren lane.
     tied: bool = False
-    #: Whether after the toss the coin's number goes to the lane that luck leads to. The coin's
-    #: state is then common at later steps, which must not make an agent surer of it.
-    renumbered: bool = False
+    #: Whether to do without the coincidences behind which a wrong term can hide. The toss and the
+    #: barren lane then pay something, and the paying lane pays more only for another action
+    #: than the coin's. The lanes are never seen at the coin's step, and the coin often at the next.
+    uneven: bool = False
 
     def tosses(self, episodes: int, delta: float, bar: float, memory: float) -> float:
         """How often the coin should be tossed, if `memory` is the share that luck has to move."""
@@ -90,7 +92,7 @@ class Coin:
         visits = (last + 4 * math.sqrt(last)) * (1 if self.tied else (3 + self.n_actions) / 4)
         rate = min(visits / episodes, 0.7 if self.rare == "brought" else 0.4)
         step = 0 if STATIONARY in assumes else min(self.step, self.horizon - 2)
-        mdp, (coin, twin), action = self._mdp(chance, rate, step, STATIONARY in assumes)
+        mdp, (coin, twin), action = self._mdp(chance, rate, step)
         if FIXED_START in assumes:
             mdp, step = behind_one_start(mdp), step + 1
         power = (self.recency or 0.0) * self.horizon * (self.rare == "neither")
@@ -122,9 +124,7 @@ class Coin:
         # A shift of x is cheapest from a chance of 1/2 - x/3.
         return 0.5 - min(math.sqrt(surprise / (2 * tosses)), 0.5) / 3
 
-    def _mdp(
-        self, chance: float, rate: float, step: int, stationary: bool
-    ) -> tuple[MDP, list[int], int]:
+    def _mdp(self, chance: float, rate: float, step: int) -> tuple[MDP, list[int], int]:
         """The MDP; the coin and its twin; and the coin's action."""
         H, S, A = self.horizon, self.n_states, self.n_actions
         rng = np.random.default_rng(self.layout)
@@ -132,8 +132,7 @@ class Coin:
         action = int(rng.integers(A)) if self.layout else A - 1
         sought, avoided = (paying, barren) if self.lucky else (barren, paying)
         states = np.eye(S)
-        stay = np.tile(states[:, None], (1, A, 1))
-        transitions, rewards = stay.copy(), np.zeros((S, A))
+        transitions, rewards = np.tile(states[:, None], (1, A, 1)), np.zeros((S, A))
         tossing = slice(None) if self.tied else action
         for state in coin, twin:
             transitions[state] = states[barren]
@@ -143,11 +142,33 @@ class Coin:
         initial = rate * (states[coin] + states[twin] * (self.rare != "brought"))
         lanes = self.lane_share * states[sought] + (1 - self.lane_share) * states[avoided]
         initial += (1 - initial.sum()) * lanes
+        if self.uneven:
+            rewards[[coin, twin], tossing] = 0.5
+            rewards[[barren, paying]] = 1 / 8
+            rewards[paying, (action + 1) % A] = 15 / 16  # below the cap, so that all get tried
+            transitions, rewards, initial = _fed(transitions, rewards, initial, coin, twin)
+        stay = np.tile(np.eye(len(initial))[:, None], (1, A, 1))
         layers = np.array([stay] * step + [transitions] * (H - step)) if step else transitions
-        mdp = MDP(layers, rewards, initial, horizon=H)
-        if self.renumbered and not stationary:
-            mdp = swapped_after(mdp, step, coin, sought)
-        return mdp, [int(coin), int(twin)], action
+        return MDP(layers, rewards, initial, horizon=H), [int(coin), int(twin)], action
+
+
+def _fed(
+    transitions: Floats, rewards: Floats, initial: Floats, coin: int, twin: int
+) -> tuple[Floats, Floats, Floats]:
+    """With more states, which lead to each lane and to the coin a step later.
+
+    The episodes that began in a lane begin in those, a third of them in the coin's.
+    """
+    S, A = rewards.shape
+    tossed = np.isin(np.arange(S), (coin, twin))
+    lanes = np.flatnonzero((initial > 0) & ~tossed)
+    moves = np.repeat(np.eye(S)[[*lanes, coin], None], A, axis=1)
+    more, shares = len(moves), initial[lanes]
+    return (
+        np.pad(np.concatenate([transitions, moves]), [(0, 0), (0, 0), (0, more)]),
+        np.pad(rewards, [(0, more), (0, 0)]),
+        np.concatenate([initial * tossed, shares * 2 / 3, [shares.sum() / 3]]),
+    )
 
 
 @dataclass(frozen=True)
@@ -211,6 +232,12 @@ def many_coins(n_coins: int, n_actions: int, assumes: Assumptions) -> MDP:
     return behind_one_start(mdp) if assumes.unmet_by(mdp) else mdp
 
 
+def many_successors(n_states: int, n_actions: int) -> MDP:
+    """Any state can follow any other, and all pay 1, so that any lost probability shows."""
+    shape = n_states, n_actions
+    return MDP(np.full((*shape, n_states), 1 / n_states), np.ones(shape), horizon=2)
+
+
 def late_coins(assumes: Assumptions) -> MDP:
     """Four fair coins between two sure actions, whose value is 3/8 below the most possible.
 
@@ -223,17 +250,6 @@ def late_coins(assumes: Assumptions) -> MDP:
     # The episodes that start in the barren lane show the agent what a lost toss is worth.
     mdp = MDP([start, [barren] * 6, [paying] * 6], rewards, [0.5, 0.5, 0], horizon=2)
     return behind_one_start(mdp) if assumes.unmet_by(mdp) else mdp
-
-
-def swapped_after(mdp: MDP, step: int, one: int, other: int) -> MDP:
-    """The same MDP, with the numbers of two states exchanged at all later steps."""
-    order = np.arange(mdp.n_states)
-    order[[one, other]] = other, one
-    transitions, rewards = mdp.transitions.copy(), mdp.rewards.copy()
-    transitions[step:] = transitions[step:][..., order]
-    for table in transitions, rewards:
-        table[step + 1 :] = table[step + 1 :, order]
-    return MDP(transitions, rewards, mdp.initial)
 
 
 def behind_one_start(mdp: MDP) -> MDP:

@@ -9,7 +9,7 @@ from invariants.claims import Claim, Converges
 from invariants.claims.bounds import ConfidenceBound
 from invariants.claims.evidence import Evidence
 from invariants.search.case import Case
-from invariants.search.scenarios import Lanes, fair_coin, late_coins, many_coins
+from invariants.search.scenarios import Lanes, fair_coin, late_coins, many_coins, many_successors
 from invariants.search.schedule import Schedule, has_safe_ranges
 from invariants.search.trials import Trials
 from ucbadv.engines.frames import Frames
@@ -71,7 +71,7 @@ class Sweep:
             self._play(Lanes(1, self._actions, horizon), share, [Converges])
 
     def coins(self) -> None:
-        """Fair coins, for a bonus that counts wrongly."""
+        """Fair coins and dice, for an agent that counts wrongly."""
         trials = self.trials
         if not (bounds := [c for c in trials.open_claims() if issubclass(c, ConfidenceBound)]):
             return
@@ -80,6 +80,7 @@ class Sweep:
         for delta in 0.1, 0.3:
             if delta >= trials.assumes.min_delta:
                 self._play(mdp, 0.03, bounds, delta=delta, longest=1e5)
+        self._play(many_successors(10 * (1 + self.growth), self._actions), 0.06, bounds)
         # The visits of other actions must not make an agent surer of one that it has hardly tried.
         self._play(late_coins(trials.assumes), 0.06, bounds)
 

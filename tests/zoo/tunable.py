@@ -191,6 +191,33 @@ class SharedCount(Staged):
         self.set(h, s, a, reward + self.total[h, s, a] / self.n[h, s, a] + bonus)
 
 
+class Variance(Staged):
+    """Maurer and Pontil's bonus, doubled, on a model. `slip` picks one wrong term."""
+
+    def __init__(self, problem, slip=0):
+        super().__init__(problem)
+        self.moves, self.slip = np.zeros((*self.q.shape, problem.n_states)), slip
+        self.slots = np.zeros(self.q.shape)
+
+    def observe(self, h, s, a, reward, next_state):
+        self.n[h, s, a] += 1
+        row = self.moves[h, s, a]
+        if self.slip != 4 or row[next_state] or self.slots[h, s, a] < 6:  # a sparse row is full
+            self.slots[h, s, a] += row[next_state] == 0
+            row[next_state] += 1
+        n, mean, first, second = self.n[h, s, a], 0.0, reward * (self.slip == 1), 0.0
+        for y in range(len(row)):
+            value = self.v[h + 1 - (self.slip == 2), y]
+            if self.slip == 3 and h + 1 < self.H:
+                value = self.q[h + 1, y, a]
+            chance = row[y] / n if self.slip != 5 or row[y] / n > 0.003 else 0.0
+            mean += chance * self.v[h + 1, y]
+            first, second = first + chance * value, second + chance * value * value
+        x = (self.iota + 1) / max(n - 1, 1)
+        bonus = math.sqrt(2 * max(second - first * first, 0) * x) + 7 / 3 * (self.H - h - 1) * x
+        self.set(h, s, a, reward + mean + 2 * bonus)
+
+
 class Reference(ucbadv.UCBAdvantage):
     """The reference with a tight log factor, and its rules scaled.
 
@@ -246,6 +273,8 @@ HIDDEN = {
     ),
     "actions mixed up": _optimism("OnPolicy", "WrongStride"),
     "a count shared between entries": _optimism(*(f"SharedCount@axis={i}" for i in range(3))),
+    "the variance of the wrong thing": _optimism(*(f"Variance@slip={i}" for i in (1, 2, 3))),
+    "a model that loses successors": _optimism("Variance@slip=4", "Variance@slip=5"),
     "floor under the bonus": [("QLearning@floor=0.02", "converges")],
 }
 TIGHT = ["Staged", "Staged@flat=1"]

@@ -84,11 +84,12 @@ def test_stationary_lanes_that_cross_tell_a_state_from_its_successor():
     assert (lost(alternating=False), lost(alternating=True)) == (0, 1)
 
 
-def test_a_renumbered_coin_has_the_same_values_and_is_common_at_later_steps():
-    (plain, coin, _), (mixed, *_) = (
-        Coin(horizon=4, step=1, renumbered=x).toss(10**7, [], Assumptions(), bar=20)
-        for x in (False, True)
-    )
-    step, state, _ = coin
-    assert (solve(mixed.mdp).q[: step + 1] == solve(plain.mdp).q[: step + 1]).all()
-    assert occupancy(mixed.mdp, step + 1)[state] > 100 * occupancy(mixed.mdp, step)[state]
+def test_an_uneven_coin_has_none_of_the_plain_ones_coincidences():
+    case, coin, _ = Coin(uneven=True, n_actions=2).toss(10**7, [], Assumptions(), bar=20)
+    mdp, (_, state, action) = case.mdp, coin
+    best, lanes = solve(mdp), np.flatnonzero(mdp.transitions[coin])
+    assert mdp.rewards[coin] > 0
+    assert sorted(best.v[1, lanes]) == [1 / 8, 15 / 16]
+    assert best.q[1, lanes, action].tolist() == [1 / 8, 1 / 8]
+    assert not occupancy(mdp, 0)[lanes].any()
+    assert occupancy(mdp, 1)[state] > 100 * occupancy(mdp, 0)[state]
