@@ -234,3 +234,16 @@ def test_any_value_under_any_key_gives_an_mdp_or_one_line(document, junk):
     except InputError as error:
         outcome = str(error)
     assert isinstance(outcome, MDP) or len(outcome.splitlines()) == 1
+
+
+WORDS = ["terminal", "start state", "gamma", "H", "horizon", "0", "1", "0.5", "and", "none", "x"]
+
+
+@settings(suppress_health_check=list(HealthCheck), max_examples=100)
+@given(st.lists(st.sampled_from([*WORDS, *" :=,;.\"'()[]{}#"]), max_size=9))
+def test_any_remark_gives_an_mdp_or_one_line(words):
+    try:
+        outcome, _ = load(f"# {''.join(words)}\n{csv()}")
+    except InputError as error:
+        outcome = str(error)
+    assert isinstance(outcome, MDP) or len(outcome.splitlines()) == 1
