@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.helpers import ROOT
+from ucbadv import UCBAdvantage
 
 pytestmark = pytest.mark.campaign
 
@@ -41,4 +42,5 @@ def test_the_main_job_and_the_plugin_run_from_a_read_only_install(source, tmp_pa
         "import invariants\n@invariants.parametrize_with_claims('ucb-advantage', budget=0.1)\n"
         "def test_it(): pass\n"
     )
-    assert "7 passed" in call(tools / "pytest", "test_it.py", env=environment)
+    one_for_each_claim = f"{len(UCBAdvantage.claims)} passed"
+    assert one_for_each_claim in call(tools / "pytest", "test_it.py", env=environment)
