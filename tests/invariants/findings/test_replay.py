@@ -14,7 +14,7 @@ from invariants.search.shrink import record, shrink
 from invariants.target.subject import subject_of
 from tests.helpers import PLAIN, ROOT, SAMPLES, Idle, cli
 from tests.zoo.mutant import cut_bonuses
-from ucbadv import mdps
+from ucbadv import InputError, mdps
 
 STEPPED, LEAPT = SAMPLES / "counterexample-1.json", SAMPLES / "counterexample-1-leap.json"
 
@@ -136,3 +136,11 @@ def test_a_damaged_counterexample_gets_one_line(sample, change, message):
     assert (result.exit_code, len(result.stderr.splitlines())) == (2, 1)
     assert message in result.stderr
     assert not Path("ran").exists()
+
+
+@pytest.mark.parametrize("tables", [{"v": "SH"}, {"q.__class__": "HS"}, {"v()": "HS"}])
+def test_a_file_can_name_only_plain_tables(tables):
+    document = json.loads((SAMPLES / "counterexample-2.json").read_text())
+    Path("odd.json").write_text(json.dumps(document | {"tables": tables}))
+    with pytest.raises(InputError, match="or its axes are unknown"):
+        counterexample.load("odd.json")

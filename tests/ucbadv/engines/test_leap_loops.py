@@ -106,6 +106,16 @@ def test_a_fault_of_the_agents_is_still_its_own(compile_after):
         play(made(Late))
 
 
+def test_a_compiled_act_that_misses_a_change_is_caught(compile_after, monkeypatch):
+    engine = play(made(UCBAdvantage), 100, verify=False)
+    (calls,), no_counts = engine._members, np.empty((0, 5), np.int64)
+    engine._explore(engine._law)
+    assert calls.compiled_difference(engine._plan, no_counts) is None
+    engine.agent.q[tuple(engine._plan.rows[0])] = -1
+    monkeypatch.setattr(calls._act, "_loop", lambda *arguments: True)
+    assert calls.compiled_difference(engine._plan, no_counts) == "act chooses otherwise"
+
+
 def wrong_sum(agent, rows, rewards):
     agent.sums[tuple(rows[0, :3])][-1] *= 1.5
 
