@@ -17,7 +17,7 @@ from invariants.target.profile import profile
 from invariants.target.subject import DEFAULT_TIMEOUT, Subject, subject_of
 from ucbadv.errors import InputError, real_number, whole_number
 from ucbadv.io.files import StrPath
-from ucbadv.mdp import MDP
+from ucbadv.mdp import MDP, require_mdp
 
 #: Below this budget, the profile would take about as long as the search.
 REPAYS_PROFILING = 0.2
@@ -108,8 +108,8 @@ def listed_names(names: str | Iterable[str]) -> tuple[str, ...]:
 
 
 def checked_mdp(mdp: MDP | None, subject: Subject) -> MDP | None:
-    if mdp is not None and not isinstance(mdp, MDP):
-        raise InputError(f"mdp is a {type(mdp).__name__}; make one with ucbadv.load_mdp or MDP.")
+    if mdp is not None:
+        require_mdp(mdp)
     if mdp and (unmet := subject.assumes.unmet_by(mdp)):
         raise InputError(
             f"The agent assumes {unmet[0]!r}, which this MDP is not; choose another MDP, or none."

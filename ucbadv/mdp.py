@@ -89,6 +89,11 @@ class MDP:
         return f"MDP(S={self.n_states}, A={self.n_actions}, H={self.horizon})"
 
 
+def require_mdp(mdp: object) -> None:
+    if not isinstance(mdp, MDP):
+        raise InputError(f"mdp is a {type(mdp).__name__}; make one with ucbadv.load_mdp or MDP.")
+
+
 def compact(array: Floats) -> Floats:
     """An MDP's transitions or rewards as stored: without the step axis if they are stationary."""
     return array[0] if array.strides[0] == 0 else array

@@ -16,7 +16,7 @@ from ucbadv.engines.compiler.saved import Saved
 from ucbadv.engines.python import PythonEngine
 from ucbadv.engines.regret import Score
 from ucbadv.errors import InputError, InputNote, whole_number
-from ucbadv.mdp import MDP
+from ucbadv.mdp import MDP, require_mdp
 from ucbadv.problem import Agent
 
 
@@ -60,7 +60,8 @@ def run(
         starts: a start state for each episode, in place of the MDP's initial distribution.
         checkpoints: episode counts at which to note the totals so far.
     """
-    _require_agent_and_mdp(agent, mdp)
+    require_mdp(mdp)
+    _require_agent(agent)
     episodes = checked_episodes(episodes)
     marks = {whole_number("a checkpoint", mark) for mark in checkpoints}
     if max(marks, default=0) > episodes:
@@ -82,9 +83,7 @@ def run(
     return _scored(PythonEngine(agent, mdp, seed, starts=fixed), episodes, marks)
 
 
-def _require_agent_and_mdp(agent: object, mdp: object) -> None:
-    if not isinstance(mdp, MDP):
-        raise InputError(f"mdp is a {type(mdp).__name__}; make one with ucbadv.load_mdp or MDP.")
+def _require_agent(agent: object) -> None:
     if isinstance(agent, type) or not all(hasattr(agent, name) for name in ("act", "observe")):
         remedy = (
             "This is a factory; call it first, as in factory(ucbadv.Problem(S, A, H, episodes, "

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 from invariants.commands import common
-from invariants.commands.common import Horizon, Json, Mdp, Target, Workers
+from invariants.commands.common import Assume, Horizon, Json, Mdp, MinDelta, Target, Workers
 from ucbadv.errors import InputError, import_extra
 
 if TYPE_CHECKING:
@@ -23,13 +23,6 @@ Seed = Annotated[
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where counterexamples go.")]
 Alpha = Annotated[float, typer.Option(help="The chance that a sound agent fails.")]
 Timeout = Annotated[float, typer.Option(help="Seconds without progress that count as a hang.")]
-Assume = Annotated[
-    str | None,
-    typer.Option(
-        metavar="A,B", help="What it takes for granted: stationary, fixed-start, known-rewards."
-    ),
-]
-MinDelta = Annotated[float | None, typer.Option(help="The smallest delta that it is meant for.")]
 Match = Annotated[
     str, typer.Option(metavar="A,B", help="Fit these constants of the --against agent, as iota,n0.")
 ]

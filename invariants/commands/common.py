@@ -30,6 +30,13 @@ Mdp = Annotated[
     ),
 ]
 Horizon = Annotated[int | None, typer.Option(min=1, help="The horizon for --mdp.")]
+Assume = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B", help="What it takes for granted: stationary, fixed-start, known-rewards."
+    ),
+]
+MinDelta = Annotated[float | None, typer.Option(help="The smallest delta that it is meant for.")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes to use.  [default: all cores]")]
 
 

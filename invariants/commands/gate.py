@@ -7,15 +7,10 @@ from typing import Annotated
 import typer
 
 from invariants.commands import common
-from invariants.commands.common import Json, Target, Workers
+from invariants.commands.common import Assume, Json, MinDelta, Target, Workers
 
 Suite = Annotated[str | None, typer.Option(help="standard-1 (the default), or deep-1 for `leap`.")]
 Seeds = Annotated[int | None, typer.Option(min=2, help="Runs per MDP.  [default: 20]")]
-Assume = Annotated[
-    str | None,
-    typer.Option(metavar="A,B", help="Any of stationary, fixed-start and known-rewards."),
-]
-MinDelta = Annotated[float | None, typer.Option(help="The smallest delta that the agent is for.")]
 
 
 def baseline(

@@ -214,7 +214,7 @@ class Lanes:
             transitions = np.array([transitions[..., ::-1], transitions[::-1]])[odd]
             rewards = np.array([rewards, rewards[::-1]])[odd]
         mdp = MDP(transitions, rewards, np.full(S, 1 / S), horizon=self.horizon)
-        return behind_one_start(mdp) if assumes.unmet_by(mdp) else mdp
+        return _with_allowed_start(mdp, assumes)
 
 
 def fair_coin(n_actions: int) -> MDP:
@@ -229,7 +229,7 @@ def many_coins(n_coins: int, n_actions: int, assumes: Assumptions) -> MDP:
     rows = np.vstack([states[:2], np.tile((states[0] + states[1]) / 2, (n_coins, 1))])
     transitions, rewards = (np.stack([x] * n_actions, axis=1) for x in (rows, states[1]))
     mdp = MDP(transitions, rewards, states[2:].mean(axis=0), horizon=2)
-    return behind_one_start(mdp) if assumes.unmet_by(mdp) else mdp
+    return _with_allowed_start(mdp, assumes)
 
 
 def many_successors(n_states: int, n_actions: int) -> MDP:
@@ -249,6 +249,10 @@ def late_coins(assumes: Assumptions) -> MDP:
     rewards = [[0.625] * 6, [0.0] * 6, [1.0] * 6]
     # The episodes that start in the barren lane show the agent what a lost toss is worth.
     mdp = MDP([start, [barren] * 6, [paying] * 6], rewards, [0.5, 0.5, 0], horizon=2)
+    return _with_allowed_start(mdp, assumes)
+
+
+def _with_allowed_start(mdp: MDP, assumes: Assumptions) -> MDP:
     return behind_one_start(mdp) if assumes.unmet_by(mdp) else mdp
 
 

@@ -3,6 +3,7 @@
 import linecache
 import sys
 import threading
+import traceback
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -54,13 +55,9 @@ def collecting_warnings(counts: Counter[str]) -> Iterator[None]:
             warnings.warn_explicit(*warning)
 
 
-def _stack(frame: FrameType | None) -> list[FrameType]:
+def _stack(frame: FrameType) -> list[FrameType]:
     """This frame and its callers, outermost first."""
-    frames = []
-    while frame:
-        frames.append(frame)
-        frame = frame.f_back
-    return frames[::-1]
+    return [each for each, _ in traceback.walk_stack(frame)][::-1]
 
 
 def _text(file: str, line: int, message: str) -> str:

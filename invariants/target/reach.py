@@ -4,7 +4,7 @@ import ast
 import linecache
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cached_property, lru_cache, partial
 from itertools import islice
 from types import (
@@ -20,6 +20,7 @@ from typing import Any
 
 from invariants.target.ownership import in_ucbadv, is_local, package_of
 from ucbadv.adapter import Adapted
+from ucbadv.engines.compiler.sources import nested_code
 
 #: Enough of a container to find a table of rules, or one helper object for each step.
 ITEMS = 8
@@ -93,7 +94,7 @@ class Reach:
     def _enter(self, function: FunctionType) -> list[Any]:
         code = function.__code__
         names = _names_read(code, code.co_filename)
-        self.code.update(_nested(code))
+        self.code.update(nested_code(code))
         self.names |= names
         cells = zip(code.co_freevars, function.__closure__ or (), strict=True)
         enclosed = {name: cell.cell_contents for name, cell in cells if _is_filled(cell)}
@@ -121,7 +122,7 @@ def _members(owner: Any, names: set[str] | frozenset[str]) -> list[Any]:
 @lru_cache(maxsize=1024)
 def _names_read(code: CodeType, file: str) -> frozenset[str]:
     """The names in a function and in its strings, but for attributes that it only adds to."""
-    codes = list(_nested(code))
+    codes = list(nested_code(code))
     names = {name for each in codes for name in (*each.co_names, *each.co_consts)}
     words = {name for name in names if isinstance(name, str) and not name.startswith("__")}
     lines = {line for each in codes for *_, line in each.co_lines()}
@@ -162,13 +163,6 @@ def _inherited(kind: type, below: type, name: str) -> Any:
 
 def _is_filled(cell: CellType) -> bool:
     return cell != CellType()
-
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
 
 
 def _file_of(kind: type | ModuleType) -> str:

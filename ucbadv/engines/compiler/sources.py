@@ -59,21 +59,21 @@ def _parsed(text: str) -> tuple[list[ast.FunctionDef | ast.Lambda], list[CodeTyp
     except (SyntaxError, ValueError):
         return [], []
     nodes = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef | ast.Lambda)]
-    return nodes, list(_nested(module))
+    return nodes, list(nested_code(module))
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
+def nested_code(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested(constant)
+            yield from nested_code(constant)
 
 
 def _outline(code: CodeType) -> list[object]:
     """Names, constants and operators in order. The bytecode itself differs in a notebook."""
     return [
         step.argval if step.opname != "LOAD_CONST" else repr(step.argval)
-        for each in _nested(code)
+        for each in nested_code(code)
         for step in dis.get_instructions(each)
         if step.opname.startswith(("LOAD", "STORE", "BINARY", "COMPARE", "UNARY"))
         and not isinstance(step.argval, CodeType)
